@@ -1,0 +1,1 @@
+"""Exact identifiability of matrix CP-factor models."""

@@ -1,0 +1,1 @@
+"""Exact and modular algebra of a pair."""

@@ -1,0 +1,1 @@
+"""The decision routes, each returning a certificate or nothing."""

@@ -1,0 +1,1 @@
+"""Local and metric geometry of the identifiable set."""

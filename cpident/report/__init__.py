@@ -1,0 +1,1 @@
+"""The result of a decision, its JSON form and its renderings."""

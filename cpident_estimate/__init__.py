@@ -1,0 +1,1 @@
+"""Estimation and forecasting for matrix CP-factor models."""

@@ -1,0 +1,1 @@
+"""Panels: reading, preparing and simulating them."""

@@ -1,0 +1,1 @@
+"""The likelihood, its starts and one module for each method."""

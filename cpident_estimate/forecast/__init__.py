@@ -1,0 +1,1 @@
+"""Factor dynamics and out-of-sample evaluation."""

@@ -1,0 +1,1 @@
+"""Standard errors, identification of an estimate and the number of factors."""
