@@ -1,0 +1,64 @@
+"""The options of a fit, checked once."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+from numbers import Integral, Real
+from typing import Any
+
+from cpident.errors import InputError
+
+DEFAULT_METHOD = "fast"
+DEFAULT_BOUND = 100.0
+DEFAULT_VARIANCE_FLOOR = 1e-9
+DEFAULT_TOL = 1e-10
+
+
+@dataclass(frozen=True)
+class Settings:
+    """What every method needs to know. `ranks` are the largest allowed, imposed or not."""
+
+    d: int
+    ranks: tuple[int, int]
+    bound: float = DEFAULT_BOUND
+    variance_floor: float = DEFAULT_VARIANCE_FLOOR
+    max_iter: int = 1000
+    tol: float = DEFAULT_TOL
+    double_axis: int | None = None
+    tick: Callable[[], object] = lambda: None
+
+
+def whole_number(value: Any, name: str, least: int = 1) -> int:
+    """`value` as an int, or an InputError that names the argument."""
+    if isinstance(value, bool) or not isinstance(value, Integral) or int(value) < least:
+        raise InputError(f"{name} must be a whole number of at least {least}, not {value!r}")
+    return int(value)
+
+
+def number_between(value: Any, name: str, low: float, high: float = math.inf) -> float:
+    """`value` as a float strictly between the limits, or an InputError that names the argument."""
+    if isinstance(value, bool) or not isinstance(value, Real) or not low < float(value) < high:
+        limits = f"above {low:g}" if high == math.inf else f"between {low:g} and {high:g}"
+        raise InputError(f"{name} must be a finite number {limits}, not {value!r}")
+    return float(value)
+
+
+def allowed_ranks(ranks: Any, p: int, q: int, d: int) -> tuple[int, int]:
+    """The imposed ranks (d1, d2), or the largest possible ones if there are none."""
+    largest = min(p, d), min(q, d)
+    if ranks is None:
+        return largest
+    try:
+        first, second = ranks
+    except (TypeError, ValueError):
+        raise InputError(f"ranks must be a pair (d1, d2), not {ranks!r}") from None
+    d1, d2 = whole_number(first, "the rank of A"), whole_number(second, "the rank of B")
+    if d1 > largest[0] or d2 > largest[1]:
+        raise InputError(
+            f"ranks ({d1}, {d2}) are impossible: with {p} x {q} data and d = {d} they are at most {largest}"
+        )
+    if d1 * d2 < d:
+        raise InputError(f"ranks ({d1}, {d2}) leave room for only {d1 * d2} independent factors, not {d}")
+    return d1, d2

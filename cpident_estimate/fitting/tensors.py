@@ -1,0 +1,42 @@
+"""Small pieces of linear algebra that the fitting code shares."""
+
+from __future__ import annotations
+
+import numpy as np
+
+
+def khatri_rao(A: np.ndarray, B: np.ndarray) -> np.ndarray:
+    """The pq x d matrix whose column l is a_l b_l' read row by row, as `Y.reshape(T, -1)` reads Y_t."""
+    columns = np.ascontiguousarray(A.T)[:, :, None] * np.ascontiguousarray(B.T)[:, None, :]
+    return columns.reshape(A.shape[1], -1).T
+
+
+def row_products(X: np.ndarray) -> np.ndarray:
+    """Row i holds the outer product of row i of X with itself, flattened."""
+    return khatri_rao(X.T, X.T).T
+
+
+def unit_columns(X: np.ndarray) -> np.ndarray:
+    """X with columns of norm one; a zero column becomes a constant one."""
+    norms = np.sqrt(np.einsum("il,il->l", X, X))
+    if norms.all():
+        return X / norms
+    return unit_columns(np.where(norms > 0, X, 1.0))
+
+
+def leading_basis(X: np.ndarray, rank: int) -> np.ndarray:
+    """The first `rank` left singular vectors of X."""
+    return np.linalg.svd(X, full_matrices=False)[0][:, :rank]
+
+
+def symmetric_root(M: np.ndarray) -> np.ndarray:
+    """The symmetric square root of a positive semidefinite matrix."""
+    values, vectors = np.linalg.eigh(M)
+    return vectors * np.sqrt(np.maximum(values, 0)) @ vectors.T
+
+
+def cancellation(A: np.ndarray, B: np.ndarray, factor_cov: np.ndarray) -> float:
+    """The summed variances of the d terms a_l b_l' x_l, over the variance of their sum."""
+    terms = (A.T @ A) * (B.T @ B) * factor_cov
+    separate = np.trace(terms)
+    return float(separate / max(terms.sum(), 1e-16 * separate)) if separate > 0 else 1.0
