@@ -1,0 +1,186 @@
+"""Dates as people spell them.
+
+A column is read as a whole, under one order of day and month, so that 03/04/2020 never turns into March
+on one line and April on the next. `pandas.to_datetime` guesses from the first entry and knows neither
+196401 nor 1964M1, hence the table of spellings here.
+"""
+
+from __future__ import annotations
+
+import datetime
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from cpident.errors import InputError
+
+_MONTH_NAMES = "january february march april may june july august september october november december"
+MONTHS = {
+    name[:size]: number for number, name in enumerate(_MONTH_NAMES.split(), 1) for size in (3, len(name))
+} | {"sept": 9}
+_PARTS = {
+    "Y": r"(?P<year>(?:1[5-9]|2[0-4])\d\d)",
+    "Z": r"(?P<year>\d\d)",
+    "N": rf"(?P<month>{'|'.join(sorted(MONTHS, key=len, reverse=True))})\.?",
+    "M": r"(?P<month>0?[1-9]|1[0-2])",
+    "P": r"(?P<month>0[1-9]|1[0-2])",
+    "D": r"(?P<day>\d\d?)(?:st|nd|rd|th)?",
+    "E": r"(?P<day>[0-3]\d)",
+    "Q": r"0?(?P<quarter>[1-4])",
+    "W": r"(?P<week>\d\d?)",
+    "U": r"(?P<first>\d\d?)",
+    "V": r"(?P<second>\d\d?)",
+    "_": r"[-/.,:_ ]{1,2}",
+    "~": r"[-/.,:_ ]{0,2}",
+    "H": r"[-/:_ ]",
+    "S": r"[-/.] ?",
+}
+_SPELLINGS = [
+    re.compile("".join(_PARTS.get(letter, letter) for letter in spelling))
+    for spelling in (
+        *("Y", "YP", "YPE", "YHM", "Y[.]P", "Y~mM", "M[-/ ]Y", "P[.]Y", "Y~N", "N~Y", "N[-/ ']{1,2}Z"),
+        *("Y~qQ", "qQ~Y", "Qq~Y", "Y~wW", "Y_M_D", "Y_N_D", "D~N~Y", "D~N~Z", "N~D_Y", "USVSY", "USVSZ"),
+        *("Y年M月", "Y年M月D日"),
+    )
+]
+_CLOCK = re.compile(r"(.{6,}?)[t ](\d\d?):(\d\d)(?::(\d\d(?:\.\d+)?))? ?([ap]m)? ?(z|utc|[-+]\d\d:?\d\d)?")
+_WEEKDAY = re.compile(r"^(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*\.?,? ")
+
+Fields = dict[str, Any]
+
+
+@dataclass(frozen=True)
+class Dates:
+    """A column of dates in its given order, with what had to be assumed to read it."""
+
+    index: pd.Index
+    assumptions: tuple[str, ...] = ()
+
+
+def date_fields(entry: Any) -> Fields | None:
+    """The parts of one entry, if it is spelled like a date."""
+    text = " ".join(str(entry).lower().split())
+    if len(text) > 60:
+        return None
+    text = re.sub(r"^(\d{4}|\d{6}|\d{8})\.0$", r"\1", _WEEKDAY.sub("", text))
+    clock = _CLOCK.fullmatch(text)
+    for spelling in _SPELLINGS:
+        if match := spelling.fullmatch(clock[1].rstrip(",") if clock else text):
+            return match.groupdict() | ({"clock": clock.groups()[1:]} if clock else {})
+    return None
+
+
+def parse_dates(entries: Sequence[Any], dayfirst: bool | None = None) -> Dates | None:
+    """The entries as periods or dates; None when most are not spelled like dates."""
+    fields = [date_fields(entry) for entry in entries]
+    dated = [parts for parts in fields if parts is not None]
+    if len(dated) < len(fields):
+        counting = all(re.fullmatch(r"-?\d{1,5}(\.\d*)?", str(entry).strip()) for entry in entries)
+        if counting or 2 * len(dated) <= len(fields):
+            return None
+        raise InputError(f"cannot read {str(entries[fields.index(None)])!r} as a date like the others")
+    if not dated:
+        return None
+    frequencies = [_frequency(parts) for parts in dated]
+    for entry, frequency in zip(entries, frequencies):
+        if frequency != frequencies[0]:
+            raise InputError(
+                f"the dates mix frequencies, as in {str(entries[0])!r} and {str(entry)!r}: keep one table"
+            )
+    assumptions = _set_centuries(dated)
+    if any("first" in parts for parts in dated) and dayfirst is None:
+        dayfirst, reason = _order_of_day_and_month(dated, entries)
+        assumptions += reason
+    return Dates(_index(dated, entries, bool(dayfirst)), assumptions)
+
+
+def parse_bound(bound: Any) -> pd.Period:
+    """The stretch of time that one end of a date range names."""
+    if isinstance(bound, pd.Period):
+        return bound
+    dates = parse_dates([pd.Timestamp(bound) if isinstance(bound, np.datetime64) else bound])
+    if dates is None:
+        raise InputError(f"cannot read {bound!r} as a date; write it like 1964, 1964-01 or 1964-01-31")
+    moment = dates.index[0]
+    if isinstance(moment, pd.Period):
+        return moment
+    return moment.to_period("D" if moment == moment.normalize() else "s")
+
+
+def _frequency(parts: Fields) -> str:
+    if parts.keys() & {"day", "first", "week"}:
+        return "D"
+    return "M" if "month" in parts else "Q" if "quarter" in parts else "Y"
+
+
+def _set_centuries(dated: list[Fields]) -> tuple[str, ...]:
+    """Two-digit years become one run, broken at its widest gap and ending no later than next year."""
+    short = [parts for parts in dated if len(parts["year"]) == 2]
+    if not short:
+        return ()
+    years = sorted({int(parts["year"]) for parts in short})
+    last = max(zip(years, years[1:] + [years[0] + 100]), key=lambda pair: (pair[1] - pair[0], pair[0]))[0]
+    end = 2000 + last if 2000 + last <= datetime.date.today().year + 1 else 1900 + last
+    for parts in short:
+        parts["year"] = str(end - (last - int(parts["year"])) % 100)
+    first = min(parts["year"] for parts in short)
+    return (f"The years have two digits, and were read as {first} to {end}.",)
+
+
+def _order_of_day_and_month(dated: list[Fields], entries: Sequence[Any]) -> tuple[bool, tuple[str, ...]]:
+    pairs = [(int(parts["first"]), int(parts["second"])) for parts in dated if "first" in parts]
+    if any(first > 12 for first, _ in pairs):
+        return True, ()
+    if any(second > 12 for _, second in pairs) or all(first == second for first, second in pairs):
+        return False, ()
+    example = next(
+        str(e) for e, p in zip(entries, dated) if int(p.get("first", 0)) != int(p.get("second", 0))
+    )
+    even = [order for order in (True, False) if _evenly_spaced(_index(dated, entries, order))]
+    if len(even) != 1:
+        raise InputError(
+            f"the dates are ambiguous: {example!r} may have the day or the month first; "
+            "pass dayfirst=True or False (--day-first or --month-first)"
+        )
+    reading = "day" if even[0] else "month"
+    return even[0], (
+        f"Dates like {example} are ambiguous; they were read with the {reading} first, which alone spaces "
+        "them evenly. Pass dayfirst (--day-first or --month-first) to choose.",
+    )
+
+
+def _evenly_spaced(dates: pd.Index) -> bool:
+    days = np.diff(dates.unique().sort_values().to_numpy()) / np.timedelta64(1, "D")
+    return len(days) > 1 and bool(days.max() <= 4 * days.min())
+
+
+def _index(dated: list[Fields], entries: Sequence[Any], dayfirst: bool) -> pd.Index:
+    moments = []
+    for parts, entry in zip(dated, entries):
+        try:
+            moments.append(_moment(parts, dayfirst))
+        except ValueError:
+            order = f" with the {'day' if dayfirst else 'month'} first" if "first" in parts else ""
+            raise InputError(f"{str(entry)!r} is not a date{order}") from None
+    dates = pd.DatetimeIndex(np.array(moments, dtype="datetime64[us]"))
+    frequency = _frequency(dated[0])
+    return dates if frequency == "D" else dates.to_period(frequency)
+
+
+def _moment(parts: Fields, dayfirst: bool) -> datetime.datetime:
+    year = int(parts["year"])
+    if "week" in parts:
+        return datetime.datetime.fromisocalendar(year, int(parts["week"]), 1)
+    month, day = parts.get("month", 3 * int(parts.get("quarter", 1)) - 2), parts.get("day", 1)
+    if "first" in parts:
+        month, day = (parts["second"], parts["first"]) if dayfirst else (parts["first"], parts["second"])
+    date = datetime.datetime(year, MONTHS.get(month) or int(month), int(day))
+    if "clock" not in parts:
+        return date
+    hour, minute, second, half, _ = parts["clock"]
+    hours = int(hour) if half is None else int(hour) % 12 + 12 * (half == "pm")
+    return date.replace(hour=hours, minute=int(minute)) + datetime.timedelta(seconds=float(second or 0))

@@ -1,0 +1,101 @@
+"""Putting a table's periods in order, and reporting duplicates and gaps."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from cpident.errors import InputError
+from cpident_estimate.data.calendar import absent_periods, as_periods, is_dated, is_uneven
+from cpident_estimate.data.cells import is_blank
+from cpident_estimate.data.dates import parse_dates
+from cpident_estimate.data.labels import natural_order
+from cpident_estimate.data.panel import Panel, axis_names, listed
+from cpident_estimate.data.reading import Reading
+
+
+def order_periods(entries: pd.Series, reading: Reading) -> tuple[np.ndarray, pd.Index]:
+    """For each line its period's position, and the distinct periods in order.
+
+    A file's dates become pandas periods or dates. A DataFrame keeps its own labels, in the order of the
+    dates that they spell.
+    """
+    codes, labels = pd.factorize(entries)
+    blank = [k for k, label in enumerate(labels) if isinstance(label, str) and is_blank(label)]
+    undated = np.isin(codes, [-1, *blank])
+    if undated.any():
+        raise InputError(f"{reading.place(entries.index[undated.argmax()])} has no period")
+    if isinstance(labels, pd.CategoricalIndex):
+        if labels.ordered:
+            return labels.argsort().argsort()[codes], pd.Index(list(labels.sort_values()), name=entries.name)
+        labels = pd.Index(list(labels))
+    keys = _sortable(labels, reading)
+    if keys is None:
+        times = pd.Index(natural_order(list(labels)), tupleize_cols=False)
+        ranks = times.get_indexer(labels)
+    else:
+        ranks, times = pd.factorize(keys, sort=True)
+        if not reading.from_file and reading.dayfirst is None:
+            times = labels[np.unique(ranks, return_index=True)[1]]
+    if (np.diff(ranks) < 0).any():
+        reading.note("The periods were out of order, and were sorted.")
+    return ranks[codes], times.rename(entries.name if entries.name != "" else None)
+
+
+def _sortable(labels: pd.Index, reading: Reading) -> pd.Index | None:
+    if is_dated(labels):
+        return labels
+    if dates := parse_dates(list(labels), reading.dayfirst):
+        for assumption in dates.assumptions:
+            reading.warn(assumption)
+        return as_periods(dates.index) if reading.from_file else dates.index
+    counted = pd.to_numeric(labels, errors="coerce")
+    if counted.notna().all():
+        whole = counted.dtype.kind == "f" and (abs(counted) < 2**53).all() and (counted % 1 == 0).all()
+        return counted.astype(np.int64) if whole else counted
+    if 2 * counted.notna().sum() > len(labels):
+        raise InputError(f"the periods are numbered, but one is called {labels[counted.isna()][0]!r}")
+    if reading.from_file:
+        reading.warn(
+            f"The periods ({listed(labels, 4)}) are not spelled like dates: they are kept as labels, "
+            "and gaps cannot be found."
+        )
+    return None
+
+
+def refuse_duplicates(codes: np.ndarray, keys: pd.DataFrame, reading: Reading) -> None:
+    """Raise if two lines have the same code; `keys` are the columns that the code stands for."""
+    repeated = pd.Index(codes).duplicated()
+    if repeated.any():
+        second = int(repeated.argmax())
+        first = int((codes == codes[second]).argmax())
+        more = f"; {repeated.sum()} lines repeat an earlier one" if repeated.sum() > 1 else ""
+        raise InputError(
+            f"duplicate entries for {listed(keys.iloc[second].astype(object))}: {reading.place(keys.index[first])} and "
+            f"{reading.place(keys.index[second])}{more}"
+        )
+
+
+def check_calendar(panel: Panel, reading: Reading) -> Panel:
+    """The chosen range of dates, with its gaps reported and, if asked, filled with missing cells."""
+    if reading.start is not None or reading.end is not None:
+        panel = panel.between(reading.start, reading.end)
+    periods = as_periods(panel.times)
+    absent = absent_periods(periods)
+    if not len(absent):
+        if is_uneven(periods):
+            reading.warn("The periods are unevenly spaced, so there may be gaps; they count as consecutive.")
+        return panel
+    count = f"{len(absent)} period{'s are' if len(absent) > 1 else ' is'} absent"
+    gaps = f"There are gaps in the dates: {count} ({listed(axis_names(absent), 6)})."
+    if not reading.fill_gaps:
+        reading.warn(f"{gaps} The others count as consecutive, unless you pass fill_gaps (--fill-gaps).")
+        return panel
+    reading.note(f"{gaps} They were filled with missing cells.")
+    whole = periods.append(absent).sort_values()
+    values = np.full((len(whole), *panel.shape[1:]), np.nan)
+    values[whole.get_indexer(periods)] = panel.values
+    extras = None if panel.extras is None else panel.extras.set_axis(periods).reindex(whole)
+    return replace(panel, values=values, times=whole, extras=extras)
