@@ -1,0 +1,102 @@
+"""Proved lower bounds on the margin. docs/fragility.md has the proofs.
+
+|Psi|^2 = k' G k with G = Omega' Omega, so the margin is at least the square root of G's least
+eigenvalue. Three routes bound that eigenvalue: floats with a rigorous error bound on G itself; the
+same on the d x d matrix of cosines, when A or B has full column rank and d is large; and ball
+arithmetic when the eigenvalue is too small for floats.
+"""
+
+import math
+from decimal import ROUND_FLOOR, Context
+
+import numpy as np
+from flint import arb, arb_mat, ctx, fmpq
+
+from cpident.inputs.pair import Pair, Rows
+
+# The largest orders of G that are handled in floats (d <= 45) and in balls (d <= 12).
+LARGEST_OMEGA = 1000
+_LARGEST_IN_BALLS = 66
+_EPS = 2.0**-52
+
+
+def omega_gram(cos_A: np.ndarray, cos_B: np.ndarray) -> np.ndarray:
+    """Omega' Omega from the cosines between columns, by the Cauchy-Binet formula."""
+    i, j = np.triu_indices(len(cos_A), 1)
+
+    def compound(C: np.ndarray) -> np.ndarray:
+        first, second = C[i], C[j]
+        return first[:, i] * second[:, j] - first[:, j] * second[:, i]
+
+    return compound(cos_A) * compound(cos_B)
+
+
+def lower_bound(pair: Pair, A: np.ndarray, B: np.ndarray) -> float:
+    """A number proved to be at most the margin; A and B are the pair's `unit_columns`."""
+    p, q, d = pair.shape
+    if not (A.any(axis=0).all() and B.any(axis=0).all()):
+        return 0.0
+    if d == 1:
+        return 1.0
+    order = math.comb(d, 2)
+    if order > math.comb(p, 2) * math.comb(q, 2):
+        return 0.0
+    cos_A, cos_B = A.T @ A, B.T @ B
+    error = (max(p, q) + 16) * _EPS  # of each cosine
+    square = max(_by_full_rank(cos_A, cos_B, error), _by_full_rank(cos_B, cos_A, error))
+    if order <= LARGEST_OMEGA:
+        square = max(square, _least_eigenvalue(omega_gram(cos_A, cos_B), 10 * error))
+    if square == 0 and order <= _LARGEST_IN_BALLS:
+        return round_down(_by_balls(pair))
+    return round_down(math.sqrt(square))
+
+
+def round_down(bound: float) -> float:
+    """Three digits of a bound, after giving up 0.1% of it, which covers the last few roundings."""
+    if bound < 1e-290:
+        return 0.0
+    return float(Context(prec=3, rounding=ROUND_FLOOR).create_decimal_from_float(0.999 * bound))
+
+
+def _least_eigenvalue(H: np.ndarray, error: float) -> float:
+    """A bound, or 0, for the least eigenvalue of any symmetric matrix within `error` of H entrywise."""
+    n = len(H)
+    shift = 0.999 * np.linalg.eigvalsh(H)[0]
+    if shift <= 0:
+        return 0.0
+    shifted = H - shift * np.eye(n)
+    try:
+        L = np.linalg.cholesky(shifted)
+    except np.linalg.LinAlgError:
+        return 0.0
+    # Nothing is assumed of L: L L' is positive semidefinite, and the rest is measured.
+    rest = np.linalg.norm(shifted - L @ L.T) + n * _EPS * np.sum(L * L) + n * (error + _EPS)
+    return float(max(shift - 4 * rest, 0.0))
+
+
+def _by_full_rank(cos_A: np.ndarray, cos_B: np.ndarray, error: float) -> float:
+    """Schur's bound for an entrywise product: (least eigenvalue of A'A)^2 (least squared sine in B)."""
+    cosine = np.abs(cos_B[np.triu_indices(len(cos_B), 1)]).max() + 2 * error
+    return _least_eigenvalue(cos_A, error) ** 2 * max(1 - cosine**2 - 2 * error, 0.0)
+
+
+def _by_balls(pair: Pair) -> float:
+    """G is positive semidefinite, so its least eigenvalue is at least 1 / |inverse of G|_F."""
+    for bits in (256, 1024):
+        with ctx.workprec(bits):
+            G = arb_mat(omega_gram(_ball_cosines(pair.A), _ball_cosines(pair.B)).tolist())
+            try:
+                inverse = G.inv()
+            except ZeroDivisionError:
+                continue
+            size = sum((x.abs_upper() ** 2 for x in inverse.entries()), arb(0))
+            if size.is_finite():
+                return float((1 / size.root(4)).lower())
+    return 0.0
+
+
+def _ball_cosines(rows: Rows) -> np.ndarray:
+    X = arb_mat([[fmpq(x.numerator, x.denominator) for x in row] for row in rows])
+    gram = np.array((X.transpose() * X).tolist())
+    lengths = np.array([x.sqrt() for x in gram.diagonal()])
+    return gram / np.outer(lengths, lengths)

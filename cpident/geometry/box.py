@@ -1,0 +1,51 @@
+"""The box of pairs that lie within the input's precision, in floats with unit columns."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from cpident.geometry.search import Landscape, Minimum
+
+# First-order estimates are trusted to within this factor.
+_ALLOWANCE = 1.05
+
+
+@dataclass(frozen=True, eq=False)
+class Box:
+    """Each entry of `centre.A` and `centre.B` may move by up to its slack."""
+
+    centre: Landscape
+    A_slack: np.ndarray
+    B_slack: np.ndarray
+
+    def widened(self, floor: float) -> "Box":
+        """The box in which every inexact entry may move by at least `floor` / sqrt(rows)."""
+        A_slack, B_slack = (
+            np.where(slack > 0, np.maximum(slack, floor / np.sqrt(len(slack))), 0.0)
+            for slack in (self.A_slack, self.B_slack)
+        )
+        return Box(self.centre, A_slack, B_slack)
+
+    @property
+    def radius(self) -> float:
+        """The most that a column can move, relative to its length."""
+        return float(max(np.hypot.reduce(slack, axis=0).max() for slack in (self.A_slack, self.B_slack)))
+
+    def can_close(self, minimum: Minimum) -> bool:
+        """Whether, to first order, the worst corner of the box brings this minimum down to 0."""
+        if minimum.value > self.centre.d * ((1 + self.radius) ** 4 - 1):
+            return False
+        slope_A, slope_B = self.centre.slopes(minimum)
+        reach = np.sum(np.abs(slope_A) * self.A_slack) + np.sum(np.abs(slope_B) * self.B_slack)
+        return bool(minimum.value <= _ALLOWANCE * reach)
+
+    def corners(self, toward_A: np.ndarray, toward_B: np.ndarray) -> list[Landscape]:
+        """The corner farthest in a direction, and its opposite."""
+        E, F = np.copysign(self.A_slack, toward_A), np.copysign(self.B_slack, toward_B)
+        return [Landscape(self.centre.A + sign * E, self.centre.B + sign * F) for sign in (1, -1)]
+
+    def samples(self) -> list[Landscape]:
+        """A seeded random pair of the box, and its opposite."""
+        rng = np.random.default_rng(0)
+        E, F = (slack * rng.uniform(-1, 1, slack.shape) for slack in (self.A_slack, self.B_slack))
+        return [Landscape(self.centre.A + sign * E, self.centre.B + sign * F) for sign in (1, -1)]

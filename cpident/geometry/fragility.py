@@ -1,0 +1,102 @@
+"""Whether a change within the input's precision can change the verdict or the region.
+
+Theorems come first: exact input, the proved radius, and what the shape alone decides. What they
+leave is settled in floats, and `Fragility.proved` is then False. No verdict depends on this module.
+"""
+
+import numpy as np
+
+from cpident.geometry import shapes
+from cpident.geometry.box import Box
+from cpident.geometry.margin import Survey, safe_radius, survey
+from cpident.geometry.measures import Fragility, Margin
+from cpident.geometry.nearby import describe
+from cpident.geometry.ratio import axis_distance
+from cpident.geometry.search import Minimum
+from cpident.inputs.pair import Pair
+
+# Relative sizes: a precision that floats can resolve; a change that plainly shows in the ratio; and
+# a ratio that counts as 0 after such a change.
+_RESOLVED, _VISIBLE, _ZERO = 2e-14, 1e-9, 1e-13
+# A finer precision than this did not come from arithmetic in doubles, and is taken at its word.
+_BEYOND_DOUBLES = 1e-22
+
+
+def fragility(pair: Pair, verdict: str, region: str | None) -> Fragility:
+    """Judge a pair's exact verdict and region against the pair's precision."""
+    if not any(any(row) for rows in (pair.A_precision, pair.B_precision) for row in rows or ()):
+        return Fragility(False, "the input is exact", proved=True)
+    found = survey(pair)
+    box = Box(found.landscape, found.A_slack, found.B_slack)
+    if verdict == "not_identifiable":
+        return _outside(pair, found, box)
+    if region == "boundary":
+        return _on_boundary(pair, found, box)
+    if verdict == "undecided" and _zeros(found):
+        return _outside(pair, found, box)
+    return _inside(pair, found, box)
+
+
+def _inside(pair: Pair, found: Survey, box: Box) -> Fragility:
+    needed = box.radius if box.radius < _BEYOND_DOUBLES else box.widened(_RESOLVED).radius
+    if 1.001 * needed <= safe_radius(pair, Margin(found.lower, 1.0)):
+        return Fragility(False, "every pair within rounding is identifiable and interior", proved=True)
+    return _near_degenerate(pair, found, box) or Fragility(
+        False, "no pair within rounding was found on the boundary or beyond it"
+    )
+
+
+def _near_degenerate(pair: Pair, found: Survey, box: Box) -> Fragility | None:
+    """The finding that the box holds a pair of margin 0, if it does."""
+    box = box.widened(_RESOLVED)
+    closing = [minimum for minimum in found.minima if box.can_close(minimum)]
+    vanishing = any(
+        (np.abs(X) <= slack).all(axis=0).any()
+        for X, slack in ((found.A, box.A_slack), (found.B, box.B_slack))
+    )
+    if not (closing or vanishing):
+        return None
+    return Fragility(True, f"within rounding of {describe(box, closing, pair.labels.factors)}")
+
+
+def _on_boundary(pair: Pair, found: Survey, box: Box) -> Fragility:
+    if all(min(axis.value for axis in sample.axes) < _ZERO for sample in box.widened(_VISIBLE).samples()):
+        return Fragility(False, "a Jacobian stays singular when the rounded entries change")
+    return Fragility(True, "exactly on the boundary, which a change within rounding leaves")
+
+
+def _outside(pair: Pair, found: Survey, box: Box) -> Fragility:
+    p, q, d = pair.shape
+    sides = ((found.A, box.A_slack), (found.B, box.B_slack))
+    if d > shapes.absolute_limit(p, q):
+        return Fragility(False, f"no {p} x {q} pair with {d} factors is identifiable", proved=True)
+    if any(((X == 0) & (slack == 0)).all(axis=0).any() for X, slack in sides):
+        return Fragility(False, "a column is exactly zero", proved=True)
+    if d == 1 or (d <= shapes.generic_limit(p, q) and all(slack.all() for _, slack in sides)):
+        return Fragility(True, "within rounding of an identifiable pair, as most of this shape are", True)
+    wide = box.widened(_VISIBLE)
+    if any(_persists(wide, zero, anywhere=d > shapes.square_order(p, q)) for zero in _zeros(found)):
+        return Fragility(False, "an extra zero survives the changes within rounding that move it most")
+    degenerate = [axis for axis in found.landscape.axes if box.widened(_RESOLVED).can_close(axis)]
+    if 0 < len(degenerate) < d and d == shapes.square_order(p, q):
+        return Fragility(True, f"within rounding of {describe(wide, degenerate, pair.labels.factors)}")
+    return Fragility(True, "no extra zero was found that survives every change within rounding")
+
+
+def _zeros(found: Survey) -> list[Minimum]:
+    """The extra zeros that the search found, farthest from the axes first."""
+    zeros = [minimum for minimum in found.minima if minimum.axis is None and minimum.value < _ZERO]
+    return sorted(zeros, key=lambda zero: -axis_distance(zero.point))
+
+
+def _persists(box: Box, zero: Minimum, anywhere: bool) -> bool:
+    """Whether the zero can be followed to the box's worst corners without meeting an axis.
+
+    With `anywhere` it may move far: on a curve of zeros no single point matters.
+    """
+    leash = np.inf if anywhere else axis_distance(zero.point)
+    for moved in box.corners(*box.centre.soft_slopes(zero.point)) + box.samples():
+        (end,) = moved.descend(zero.point[None])
+        if end.value > _ZERO or np.linalg.norm(end.point - zero.point) >= leash:
+            return False
+    return True

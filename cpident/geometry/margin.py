@@ -1,0 +1,72 @@
+"""The margin inf |Psi| / |k| of an exact pair, the radius that it proves, and the Jacobians' sizes."""
+
+import math
+import weakref
+from functools import cached_property
+
+from cpident.geometry.bounds import lower_bound, round_down
+from cpident.geometry.columns import unit_columns
+from cpident.geometry.measures import Margin
+from cpident.geometry.search import Landscape, Minimum
+from cpident.inputs.pair import Pair
+
+# The absolute accuracy of a ratio computed in floats.
+_RESOLUTION = 1e-15
+
+
+class Survey:
+    """What the margin and the fragility of one pair share: each part is computed once, on demand."""
+
+    def __init__(self, pair: Pair) -> None:
+        self._pair = weakref.proxy(pair)
+        self.A, self.A_slack = unit_columns(pair.A, pair.A_precision)
+        self.B, self.B_slack = unit_columns(pair.B, pair.B_precision)
+
+    @cached_property
+    def landscape(self) -> Landscape:
+        return Landscape(self.A, self.B)
+
+    @cached_property
+    def lower(self) -> float:
+        return lower_bound(self._pair, self.A, self.B)
+
+    @cached_property
+    def minima(self) -> list[Minimum]:
+        # Once the ratio is proved to stay away from 0, there is no hidden zero to hunt for.
+        return self.landscape.minima(effort=0.2 if self.lower > 0.01 else 1.0)
+
+
+_surveys: dict[int, Survey] = {}
+
+
+def survey(pair: Pair) -> Survey:
+    """The pair's survey, kept while the pair lives. Keyed by identity, as hashing a pair is slow."""
+    if id(pair) not in _surveys:
+        _surveys[id(pair)] = Survey(pair)
+        weakref.finalize(pair, _surveys.pop, id(pair), None)
+    return _surveys[id(pair)]
+
+
+def margin(pair: Pair, verdict: str, region: str | None) -> Margin:
+    """Bounds on the margin. It is exactly 0 on the boundary and outside, and 1 by convention for d = 1."""
+    if verdict == "not_identifiable" or region == "boundary":
+        return Margin(0.0, 0.0)
+    found = survey(pair)
+    upper = found.minima[0].value + _RESOLUTION if found.minima else 1.0
+    return Margin(found.lower, max(min(upper, 1.0), found.lower))
+
+
+def safe_radius(pair: Pair, margin: Margin) -> float:
+    """An r such that moving each column by up to r times its length keeps the pair in the interior.
+
+    The proof needs (1 + r)^4 - 1 < 2 * margin / d.
+    """
+    return round_down(math.expm1(math.log1p(2 * margin.lower / pair.shape[2]) / 4))
+
+
+def jacobian_singular_values(pair: Pair) -> tuple[float, ...]:
+    """The smallest singular value of each J_l for unit columns, to about 1e-15; (1.0,) for d = 1."""
+    found = survey(pair)
+    if pair.shape[2] == 1:
+        return (float(found.A.any() and found.B.any()),)
+    return tuple(min(axis.value, 1.0) for axis in found.landscape.axes)

@@ -1,0 +1,87 @@
+"""Words for the degenerate pair that lies within a box. Numerical, like the search behind it."""
+
+from collections.abc import Iterable, Sequence
+
+import numpy as np
+
+from cpident.geometry.box import Box
+from cpident.geometry.ratio import axis_distance
+from cpident.geometry.search import Minimum
+from cpident.geometry.shapes import square_order
+
+_LISTED = 6
+
+
+def describe(box: Box, closing: Sequence[Minimum], labels: Sequence[str] | None = None) -> str:
+    """For instance "ranks (3, 3), on the boundary at axis 1", given the minima that the box can close."""
+    A, B = box.centre.A, box.centre.B
+    sides = (("A", A, box.A_slack), ("B", B, box.B_slack))
+
+    def listed(one: str, many: str, indices: Iterable[int]) -> str:
+        names = [labels[i] if labels and labels[i] else str(i + 1) for i in sorted(indices)]
+        if len(names) > _LISTED:
+            return f"{len(names)} {many}"
+        return f"{one} {names[0]}" if len(names) == 1 else f"{many} {', '.join(names[:-1])} and {names[-1]}"
+
+    for name, X, slack in sides:
+        if len(zero := np.flatnonzero((np.abs(X) <= slack).all(axis=0))):
+            return f"a pair that is not identifiable: {name} is zero in {listed('column', 'columns', zero)}"
+    ranks = (_least_rank(A, box.A_slack), _least_rank(B, box.B_slack))
+    outside = f"ranks {ranks}, not identifiable"
+    axes = [minimum.axis for minimum in closing if minimum.axis is not None]
+    for name, X, slack in sides:
+        if parallel := _parallel_columns(X, slack, axes):
+            return f"{outside}: {listed('column', 'columns', parallel)} of {name} are parallel"
+    if box.centre.d > square_order(*ranks):
+        return f"{outside}: too many factors for these ranks"
+    if dependent := _dependent_terms(box, closing):
+        return f"{outside}: {listed('term', 'terms', dependent)} are linearly dependent"
+    for minimum in closing:
+        if minimum.axis is None and not _belongs_to_axis(minimum.point, axes, box.radius):
+            return (
+                f"{outside}: an extra zero mixes {listed('factor', 'factors', _support(minimum.point, box))}"
+            )
+    return f"ranks {ranks}, on the boundary at {listed('axis', 'axes', axes)}"
+
+
+def _least_rank(X: np.ndarray, slack: np.ndarray) -> int:
+    """The rank below which, by Weyl's inequality, no matrix of the box falls."""
+    lengths = np.linalg.norm(slack, axis=0)
+    ranks = []
+    for weights in (np.ones(X.shape[1]), 1 / np.maximum(lengths, 1e-14)):
+        values = np.linalg.svd(X * weights, compute_uv=False)
+        ranks.append(int(np.sum(values > np.linalg.norm(slack * weights, 2) + 1e-14 * values[0])))
+    return max(*ranks, 1)
+
+
+def _parallel_columns(X: np.ndarray, slack: np.ndarray, among: list[int]) -> tuple[int, int] | None:
+    lengths = np.linalg.norm(slack, axis=0)
+    for i in among:
+        sines = np.linalg.norm(X - np.outer(X[:, i], X[:, i] @ X), axis=0)
+        sines[i] = np.inf
+        if (close := sines <= lengths + lengths[i] + 1e-14).any():
+            return i, int(np.argmax(close))
+    return None
+
+
+def _dependent_terms(box: Box, closing: Sequence[Minimum]) -> list[int]:
+    """The terms of a combination that vanishes: it lies in the kernel of J_l for each l among them."""
+    A, B = box.centre.A, box.centre.B
+    for minimum in closing[:3]:
+        if (axis := minimum.axis) is not None:
+            point = minimum.point.copy()
+            point[axis] = -np.sum((A[:, axis] @ A) * point * (B[:, axis] @ B))
+            if np.linalg.norm((A * point) @ B.T) <= 4 * box.radius * np.abs(point).sum():
+                return _support(point, box)
+    return []
+
+
+def _belongs_to_axis(point: np.ndarray, degenerate: list[int], radius: float) -> bool:
+    """Whether a zero is one that split off a degenerate axis, as a root splits off a multiple root."""
+    return int(np.argmax(np.abs(point))) in degenerate and axis_distance(point) < 10 * radius**0.25
+
+
+def _support(point: np.ndarray, box: Box) -> list[int]:
+    sizes = np.abs(point)
+    threshold = np.sort(sizes)[-2] * min(np.sqrt(box.radius), 0.1)
+    return np.flatnonzero(sizes > threshold).tolist()

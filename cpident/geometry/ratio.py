@@ -1,0 +1,191 @@
+"""The ratio |Psi(lambda)| / |k(lambda)| in floating point, and its local minimisation.
+
+Psi holds each distinct 2 x 2 minor of M = A diag(lambda) B' once. It is never formed: with
+M = sigma u v' + R, split at the largest singular value, |Psi|^2 = sigma^2 |R|^2 + |minors of R|^2.
+R is summed from the columns taken modulo u and v, so the ratio keeps an absolute accuracy near
+1e-16 even next to an axis, where a formula in Gram matrices would stop at 1e-8.
+
+Functions that take `points` work on many at once, one lambda a row.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+_TINY = 1e-300
+# Closer to an axis than this, the limit at the axis stands for the point.
+AXIS_GAP = 1e-9
+
+
+class _Split(NamedTuple):
+    """M = sigma u v' + R for each point, with A and B modulo u and v."""
+
+    sigma: np.ndarray
+    u: np.ndarray
+    v: np.ndarray
+    A_bar: np.ndarray
+    B_bar: np.ndarray
+    R: np.ndarray
+
+
+def _unit(vectors: np.ndarray) -> np.ndarray:
+    return vectors / np.maximum(np.linalg.norm(vectors, axis=-1, keepdims=True), _TINY)
+
+
+def _modulo(X: np.ndarray, directions: np.ndarray) -> np.ndarray:
+    return X - directions[:, :, None] * (directions @ X)[:, None, :]
+
+
+def _squares(stack: np.ndarray) -> np.ndarray:
+    return np.einsum("sij,sij->s", stack, stack)
+
+
+def _split(A: np.ndarray, B: np.ndarray, points: np.ndarray) -> _Split:
+    M = (A * points[:, None, :]) @ B.T
+    u = np.linalg.eigh(M @ M.swapaxes(1, 2))[1][:, :, -1]
+    row = (u[:, None, :] @ M)[:, 0]
+    v = _unit(row)
+    A_bar, B_bar = _modulo(A, u), _modulo(B, v)
+    R = (A_bar * points[:, None, :]) @ B_bar.swapaxes(1, 2)
+    return _Split(np.linalg.norm(row, axis=1), u, v, A_bar, B_bar, R)
+
+
+def _minors_squared(split: _Split) -> np.ndarray:
+    rest = _squares(split.R)
+    own = (rest**2 - _squares(split.R @ split.R.swapaxes(1, 2))) / 2
+    return split.sigma**2 * rest + np.maximum(own, 0)
+
+
+def _products_squared(points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """|k|^2 and the gradient of log |k|, from sums without cancellation."""
+    squares = points**2
+    others = squares @ (1 - np.eye(points.shape[1]))
+    total = np.maximum((squares * others).sum(axis=1) / 2, _TINY)
+    return total, points * others / total[:, None]
+
+
+def ratio(A: np.ndarray, B: np.ndarray, points: np.ndarray) -> np.ndarray:
+    """|Psi| / |k| at each point off the axes."""
+    return np.sqrt(_minors_squared(_split(A, B, points)) / _products_squared(points)[0])
+
+
+def axis_distance(points: np.ndarray) -> np.ndarray:
+    """The sine of the angle from each point to its nearest axis."""
+    return np.linalg.norm(np.sort(np.abs(_unit(points)), axis=-1)[..., :-1], axis=-1)
+
+
+def ratio_slopes(A: np.ndarray, B: np.ndarray, point: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The gradients of the ratio at a fixed point with respect to A and to B."""
+    split = _split(A, B, point[None])
+    scale = np.sqrt(_minors_squared(split) * _products_squared(point[None])[0])[0]
+    sigma, u, v, A_bar, B_bar, R = (part[0] for part in split)
+    rest = np.sum(R**2)
+    D = (sigma**2 + rest) * R - R @ R.T @ R
+    slope_A = D @ B_bar + sigma * rest * np.outer(u, v @ B)
+    slope_B = D.T @ A_bar + sigma * rest * np.outer(v, u @ A)
+    return slope_A * point / max(scale, _TINY), slope_B * point / max(scale, _TINY)
+
+
+def _gauss_newton(A: np.ndarray, B: np.ndarray, points: np.ndarray) -> tuple[np.ndarray, ...]:
+    """r'r, J'r and J'J for the residual r = Psi / |k|."""
+    split = _split(A, B, points)
+    sigma, u, v, A_bar, B_bar, R = split
+    gram_A, gram_B = A.T @ A, B.T @ B
+    RB, RA = R @ B_bar, R.swapaxes(1, 2) @ A_bar
+    lead = sigma[:, None] * (u @ A) * (v @ B)
+    tail = np.einsum("sij,sij->sj", A_bar, RB)
+    rest = _squares(R)
+    cubic = np.einsum("sij,sij->sj", R @ RA, RB)
+    gradient = rest[:, None] * lead + (sigma**2 + rest)[:, None] * tail - cubic
+
+    def gram(stack: np.ndarray) -> np.ndarray:
+        return stack.swapaxes(1, 2) @ stack
+
+    H = gram(sigma[:, None, None] * A_bar) * gram(B_bar) + rest[:, None, None] * (gram_A * gram_B)
+    H -= gram(RA) * gram_B + gram_A * gram(RB)
+    minors = _minors_squared(split)
+    products, pull = _products_squared(points)
+    left = np.stack([lead + tail / 2, minors[:, None] * pull / 2 - gradient], axis=2)
+    cross = left @ np.stack([tail, pull], axis=1)
+    H += cross + cross.swapaxes(1, 2)
+    gradient -= minors[:, None] * pull
+    return minors / products, gradient / products[:, None], H / products[:, None, None]
+
+
+def descend(
+    A: np.ndarray, B: np.ndarray, points: np.ndarray, steps: int, stall: float = 1e-3
+) -> tuple[np.ndarray, np.ndarray]:
+    """Levenberg-Marquardt from each point: the ratios reached, and the unit points that have them.
+
+    A point stops once a step lowers its squared ratio by less than the fraction `stall`.
+    """
+    if len(A) > len(B):
+        A, B = B, A
+    points = _unit(points)
+    value, gradient, H = _gauss_newton(A, B, points)
+    damping = np.ones(len(points))
+    live = np.arange(len(points))
+    identity = np.eye(points.shape[1])
+    for _ in range(steps):
+        live = live[value[live] > 1e-33]
+        if not len(live):
+            break
+        shift = damping[live] * value[live] + 1e-15 * np.abs(H[live]).max(axis=(1, 2)) + _TINY
+        step = np.linalg.solve(H[live] + shift[:, None, None] * identity, gradient[live, :, None])
+        trial = _unit(points[live] - step[:, :, 0])
+        reached = _gauss_newton(A, B, trial)
+        better = (reached[0] < value[live]) & (axis_distance(trial) > AXIS_GAP)
+        stalled = better & (reached[0] > (1 - stall) * value[live]) & (damping[live] < 1)
+        moved = live[better]
+        points[moved] = trial[better]
+        value[moved], gradient[moved], H[moved] = (part[better] for part in reached)
+        damping[live] *= np.where(better, 0.25, 6.0)
+        live = live[~stalled & (damping[live] < 1e6)]
+    return np.sqrt(value), points
+
+
+def soft_direction(A: np.ndarray, B: np.ndarray, zero: np.ndarray) -> np.ndarray:
+    """The direction in which the ratio rises most slowly from a zero, among those in which it rises."""
+    values, vectors = np.linalg.eigh(_gauss_newton(A, B, zero[None])[2][0])
+    return vectors[:, np.argmax(values > 1e-13 * values[-1])]
+
+
+def axis_limit(A: np.ndarray, B: np.ndarray, axis: int) -> tuple[float, np.ndarray]:
+    """The smallest singular value of J_axis and its unit vector x, with x[axis] = 0.
+
+    It is the least limit of the ratio along lines into the axis. Columns are unit or zero, d >= 2.
+    """
+    d = A.shape[1]
+    if not (A[:, axis].any() and B[:, axis].any()):
+        return 0.0, np.eye(d)[axis - 1]
+    A_bar, B_bar = (np.delete(_modulo(X, X[None, :, axis])[0], axis, axis=1) for X in (A, B))
+    if len(A) * len(B) * d * d <= 2e6:
+        J = (A_bar[:, None, :] * B_bar[None, :, :]).reshape(-1, d - 1)
+        x = np.linalg.svd(J, full_matrices=len(J) < d)[2][-1]
+    else:
+        x = _smallest_by_gram(A_bar, B_bar)
+    return float(np.linalg.norm((A_bar * x) @ B_bar.T)), np.insert(x, axis, 0.0)
+
+
+def _smallest_by_gram(A_bar: np.ndarray, B_bar: np.ndarray) -> np.ndarray:
+    """The last right singular vector of a tall Khatri-Rao product, from its Gram matrix."""
+    values, vectors = np.linalg.eigh((A_bar.T @ A_bar) * (B_bar.T @ B_bar))
+    x = vectors[:, 0]
+    if values[0] < 1e-12:
+        # Iterative refinement recovers the digits that squaring lost.
+        firm = values > 1e-12
+        for _ in range(3):
+            residual = np.einsum("ij,ij->j", A_bar, (A_bar * x) @ B_bar.T @ B_bar)
+            x = _unit(x - vectors[:, firm] @ (residual @ vectors[:, firm] / values[firm]))
+    return x
+
+
+def axis_slopes(A: np.ndarray, B: np.ndarray, axis: int, x: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The gradients of |J_axis x| with respect to A and to B, for unit columns."""
+    A_bar, B_bar = (_modulo(X, X[None, :, axis])[0] for X in (A, B))
+    R = (A_bar * x) @ B_bar.T
+    R /= max(float(np.linalg.norm(R)), _TINY)
+    slope_A, slope_B = R @ B_bar * x, R.T @ A_bar * x
+    slope_A[:, axis] = -slope_A @ (A[:, axis] @ A)
+    slope_B[:, axis] = -slope_B @ (B[:, axis] @ B)
+    return slope_A, slope_B
