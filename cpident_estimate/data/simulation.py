@@ -11,7 +11,7 @@ import numpy as np
 
 from cpident.errors import InputError
 from cpident.examples import paper
-from cpident_estimate.fitting.settings import whole_number
+from cpident_estimate.fitting.settings import float_pair, generator, whole_number
 from cpident_estimate.fitting.tensors import khatri_rao
 
 DESIGNS = ("interior", "full-rank", "boundary")
@@ -67,10 +67,7 @@ def simulate(
         raise InputError(f"noise must be one of {', '.join(NOISES)}, not {noise!r}")
     if not isinstance(strength, Real) or not 0 <= strength < math.inf:
         raise InputError(f"strength must be a finite number that is not negative, not {strength!r}")
-    try:
-        for_loadings, for_factors, for_noise = np.random.default_rng(seed).spawn(3)
-    except (TypeError, ValueError):
-        raise InputError(f"seed must be a whole number that is not negative, not {seed!r}") from None
+    for_loadings, for_factors, for_noise = generator(seed).spawn(3)
 
     A, B = _loadings(design, p, q, d, for_loadings)
     factors, factor_cov = _varma(A.shape[1], T, for_factors)
@@ -100,7 +97,7 @@ def _loadings(
         if design != "boundary":
             return _random_pair(design, p, q, d or _USUAL_D, rng)
         design = paper()
-    A, B = _float_pair(design)
+    A, B = float_pair(design, "design")
     if d not in (None, A.shape[1]):
         raise InputError(f"this design has d = {A.shape[1]} factors, not {d}")
     return _embed(A, p, "p", rng), _embed(B, q, "q", rng)
@@ -124,23 +121,6 @@ def _random_pair(
         return _normalised(U[:, :rank] * s[:rank] @ Vt[:rank])
 
     return draw(p), draw(q)
-
-
-def _float_pair(pair: Any) -> tuple[np.ndarray, np.ndarray]:
-    try:
-        if any(np.iscomplexobj(X) for X in pair):
-            raise TypeError
-        A, B = (np.array(X, dtype=float) for X in pair)
-    except (TypeError, ValueError, OverflowError):
-        raise InputError("design must be a name or a pair (A, B) of real matrices") from None
-    if A.ndim != 2 or B.ndim != 2 or A.shape[1] != B.shape[1] or 0 in A.shape + B.shape:
-        raise InputError(f"A and B must be matrices with equally many columns, not {A.shape} and {B.shape}")
-    for X, name in ((A, "A"), (B, "B")):
-        if not np.isfinite(X).all():
-            raise InputError(f"{name} has an entry that is not finite")
-        if not X.any(axis=0).all():
-            raise InputError(f"{name} has a zero column, which cannot be scaled to a fixed norm")
-    return A, B
 
 
 def _embed(X: np.ndarray, rows: int | None, name: str, rng: np.random.Generator) -> np.ndarray:

@@ -8,6 +8,8 @@ from dataclasses import dataclass
 from numbers import Integral, Real
 from typing import Any
 
+import numpy as np
+
 from cpident.errors import InputError
 
 DEFAULT_METHOD = "fast"
@@ -25,6 +27,7 @@ class Settings:
     bound: float = DEFAULT_BOUND
     variance_floor: float = DEFAULT_VARIANCE_FLOOR
     max_iter: int = 1000
+    trial_iter: int = 30
     tol: float = DEFAULT_TOL
     double_axis: int | None = None
     tick: Callable[[], object] = lambda: None
@@ -43,6 +46,32 @@ def number_between(value: Any, name: str, low: float, high: float = math.inf) ->
         limits = f"above {low:g}" if high == math.inf else f"between {low:g} and {high:g}"
         raise InputError(f"{name} must be a finite number {limits}, not {value!r}")
     return float(value)
+
+
+def generator(seed: Any) -> np.random.Generator:
+    """NumPy's generator for `seed`, or an InputError."""
+    try:
+        return np.random.default_rng(seed)
+    except (TypeError, ValueError):
+        raise InputError(f"seed must be a whole number that is not negative, not {seed!r}") from None
+
+
+def float_pair(pair: Any, name: str) -> tuple[np.ndarray, np.ndarray]:
+    """A pair (A, B) as finite float matrices with equally many columns, none of them zero."""
+    try:
+        if any(np.iscomplexobj(X) for X in pair):
+            raise TypeError
+        A, B = (np.array(X, dtype=float) for X in pair)
+    except (TypeError, ValueError, OverflowError):
+        raise InputError(f"{name} must be a pair (A, B) of real matrices") from None
+    if A.ndim != 2 or B.ndim != 2 or A.shape[1] != B.shape[1] or 0 in A.shape + B.shape:
+        raise InputError(f"{name} must hold matrices with equally many columns, not {A.shape} and {B.shape}")
+    for X, letter in ((A, "A"), (B, "B")):
+        if not np.isfinite(X).all():
+            raise InputError(f"in {name}, {letter} has an entry that is not finite")
+        if not X.any(axis=0).all():
+            raise InputError(f"in {name}, {letter} has a zero column, which cannot be scaled to a fixed norm")
+    return A, B
 
 
 def allowed_ranks(ranks: Any, p: int, q: int, d: int) -> tuple[int, int]:

@@ -40,3 +40,13 @@ def cancellation(A: np.ndarray, B: np.ndarray, factor_cov: np.ndarray) -> float:
     terms = (A.T @ A) * (B.T @ B) * factor_cov
     separate = np.trace(terms)
     return float(separate / max(terms.sum(), 1e-16 * separate)) if separate > 0 else 1.0
+
+
+def tangents(a: np.ndarray, b: np.ndarray) -> np.ndarray:
+    """The derivatives of each unit a_l b_l' as a_l and b_l turn: r1 + r2 columns for each l in turn."""
+    (r1, d), r2 = a.shape, len(b)
+    z = a[:, None, :] * b
+    moves = z[..., None] * -np.hstack([a.T, b.T])
+    moves[np.arange(r1), :, :, np.arange(r1)] += b
+    moves[:, np.arange(r2), :, r1 + np.arange(r2)] += a
+    return moves.reshape(r1 * r2, d * (r1 + r2))

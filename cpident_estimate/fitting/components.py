@@ -1,0 +1,69 @@
+"""The leading principal components of the correlations, from a few passes of subspace iteration."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from cpident_estimate.fitting.expectation import expect
+from cpident_estimate.fitting.likelihood import posterior
+from cpident_estimate.fitting.sample import Sample
+from cpident_estimate.fitting.settings import Settings
+
+_SPARE = 3
+_MOST_ROUNDS = 12
+
+
+@dataclass(frozen=True, eq=False)
+class Components:
+    """An unrestricted d-factor model: loadings F (d, n), variances and offsets, and a few further loadings.
+
+    `gap` is the ratio of the d-th eigenvalue to the next.
+    """
+
+    F: np.ndarray
+    noise: np.ndarray
+    offset: np.ndarray
+    spare: np.ndarray
+    gap: float
+
+    @property
+    def clear(self) -> bool:
+        """Whether d factors, and no more, stand clear of the noise."""
+        return self.gap > 3
+
+
+def principal_components(sample: Sample, settings: Settings, rng: np.random.Generator) -> Components:
+    d = settings.d
+    k = min(d + _SPARE, sample.T, len(sample.share))
+    weights = sample.used / (sample.variance * np.where(sample.used, sample.share, 1))
+    V = sample.over_time(rng.standard_normal((sample.T, k)))
+    for rounds in range(1, _MOST_ROUNDS + 1):
+        settings.tick()
+        V = sample.over_time(np.linalg.qr(sample.over_cells(V * weights))[0] * np.sqrt(sample.T))
+        values, vectors = np.linalg.eigh((V * weights) @ V.T)
+        values, V = np.maximum(values[::-1], 1e-14 * values[-1]), vectors[:, ::-1].T @ V
+        if (values[-1] / values[d - 1]) ** (2 * rounds + 1) < 1e-4:
+            break
+    V = V / np.where(sample.used, sample.share, 1)
+    F, floor = V[:d], settings.variance_floor * sample.variance
+    noise = np.maximum(sample.variance - np.einsum("kr,kr->r", F, F), floor)
+    found = Components(F, noise, np.zeros(len(noise)), V[d:], values[d - 1] / values[d] if k > d else 1.0)
+    return found if sample.observed is None else _allow_for_gaps(sample, found, settings)
+
+
+def _allow_for_gaps(sample: Sample, start: Components, settings: Settings) -> Components:
+    """Zeros in the gaps bias the components; EM for the unrestricted model removes that."""
+    F, noise, offset = start.F, np.maximum(start.noise, 0.1 * sample.variance), start.offset
+    last = -np.inf
+    for _ in range(20):
+        settings.tick()
+        given = posterior(sample, F, noise, offset)
+        if given.loglik - last < 1e-3:
+            break
+        expected, last = expect(sample, F, noise, given), given.loglik
+        F = expected.regression()
+        noise = np.maximum(expected.noise(F), settings.variance_floor * sample.variance)
+        offset = expected.offset(F)
+    return Components(F, noise, offset, start.spare, start.gap)

@@ -1,0 +1,121 @@
+"""The end of a climb as an `Estimate` in the data's units, with what went wrong said in plain words."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from cpident_estimate.fitting.estimate import Estimate, normalise
+from cpident_estimate.fitting.expectation import expect
+from cpident_estimate.fitting.run import Run, cancellation_at, leverage
+from cpident_estimate.fitting.sample import FEWEST_OBSERVATIONS, Sample
+from cpident_estimate.fitting.settings import Settings
+from cpident_estimate.fitting.tensors import cancellation
+
+
+def conclude(
+    sample: Sample, run: Run, settings: Settings, method: str, ranks_imposed: bool, notes: list[str]
+) -> Estimate:
+    point = run.point
+    level = np.sqrt(sample.row_scale.max() * sample.column_scale.max())
+    rows, columns = (np.sqrt(units)[:, None] for units in sample.relative_units)
+    H = point.H * level**2
+    A, B, factor_cov, order = normalise(rows * point.A, columns * point.B, H @ H.T)
+    edges = _edges(sample, run, settings)
+    if not run.settled and not edges:
+        notes = [*notes, _unsettled(run, settings)]
+    left_out = ~sample.used.reshape(sample.shape)
+    typical = np.median(point.noise[sample.used])
+    return Estimate(
+        A=A,
+        B=B,
+        factor_cov=factor_cov,
+        noise_var=(np.where(sample.used, point.noise, typical) * sample.scale**2).reshape(sample.shape),
+        mean=_completed((sample.mean + point.offset * sample.used * sample.scale).reshape(sample.shape)),
+        loglik=run.loglik - sample.log_scale,
+        converged=run.settled and not edges,
+        cancellation=cancellation(A, B, factor_cov),
+        at_bound=bool(edges),
+        method=method,
+        ranks=settings.ranks if ranks_imposed else None,
+        double_axis=None if settings.double_axis is None else order.tolist().index(settings.double_axis),
+        iterations=run.iterations,
+        notes=(*edges, *notes, *_left_out(sample)),
+        bound=settings.bound,
+        left_out=tuple((int(i), int(j)) for i, j in np.argwhere(left_out)),
+    )
+
+
+def _edges(sample: Sample, run: Run, settings: Settings) -> list[str]:
+    """A sentence for each edge of the parameter set that the fit lies on."""
+    point, edges = run.point, []
+    if cancellation_at(sample, point) > settings.bound * (1 - 1e-6):
+        edges.append(
+            f"The fit diverges: the likelihood still rises as factors grow and cancel each other, and it was "
+            f"held at the bound on cancellation ({settings.bound:g}). The loadings are not a maximum and "
+            f"should not be interpreted; the fitted values and forecasts can be used. Try fewer factors."
+        )
+    vanishing = _vanishing_noise(sample, run, settings)
+    if vanishing.any():
+        edges.append(
+            f"The noise variance vanishes in {_cells(sample, vanishing)}: the factors reproduce the data there "
+            f"exactly (a Heywood case), so the fit is not a regular maximum. Look for duplicated or derived "
+            f"series, or try fewer factors."
+        )
+    weakest = np.linalg.eigvalsh((point.F * (sample.share / point.noise)) @ point.F.T)
+    if weakest[0] < max(1e-3, 1e-13 * weakest[-1]):
+        edges.append(
+            f"The variance of a factor, or of a combination of factors, vanishes: the data do not support "
+            f"{settings.d} distinct factors. Try fewer."
+        )
+    return edges
+
+
+def _vanishing_noise(sample: Sample, run: Run, settings: Settings) -> np.ndarray:
+    """The cells whose variance is at its floor, or would be with all else held."""
+    point, floor = run.point, settings.variance_floor * sample.variance
+    vanishing, free = point.noise <= 2 * floor, 1 - leverage(sample, point, run.posterior)
+    if free.min() < 0.05:
+        expected = expect(sample, point.F, point.noise, run.posterior)
+        move = expected.noise(expected.root @ point.F) - point.noise
+        vanishing |= (free < 1e-4) | ((free < 0.05) & (move < -point.noise * free**2))
+    return vanishing & sample.used
+
+
+def _unsettled(run: Run, settings: Settings) -> str:
+    if run.iterations < settings.max_iter:
+        return f"The search stalled after {run.iterations} iterations, before its stopping rule was met."
+    return (
+        f"The likelihood was still rising after {run.iterations} iterations, so this is not yet a maximum. "
+        f"Raise max_iter, or try fewer factors."
+    )
+
+
+def _left_out(sample: Sample) -> list[str]:
+    if sample.used.all():
+        return []
+    sparse = sample.counts < FEWEST_OBSERVATIONS
+    causes = (
+        (~sample.used & ~sparse, "constant over time (zero variance)"),
+        (sparse, f"observed fewer than {FEWEST_OBSERVATIONS} times"),
+    )
+    return [
+        f"The likelihood leaves out {_cells(sample, cells)}, being {cause}. The noise variance given "
+        f"there is that of similar cells."
+        for cells, cause in causes
+        if cells.any()
+    ]
+
+
+def _cells(sample: Sample, chosen: np.ndarray) -> str:
+    places = np.argwhere(chosen.reshape(sample.shape)) + 1
+    named = "; ".join(f"row {i}, column {j}" for i, j in places[:3])
+    count = "1 cell" if len(places) == 1 else f"{len(places)} cells"
+    return f"{count} ({named}{'; ...' if len(places) > 3 else ''})"
+
+
+def _completed(mean: np.ndarray) -> np.ndarray:
+    """The means, with a row effect plus a column effect for cells that were never observed."""
+    if not np.isnan(mean).any():
+        return mean
+    additive = np.nanmean(mean, axis=1, keepdims=True) + np.nanmean(mean, axis=0) - np.nanmean(mean)
+    return np.where(np.isnan(mean), additive, mean)

@@ -1,0 +1,72 @@
+"""The E-step, stated as the weighted least-squares problem that the M-step has to solve.
+
+The factors are standardised by their expected sample covariance. The expected log-likelihood is then,
+for fixed variances, minus the sum over cells of w_r |C_r - F_r|^2: a weighted CP fit to a (p, q, d)
+target C. With gaps each cell has its own d x d metric. Its largest eigenvalue stands in for it, which
+gives a minorant of the same form that touches at the current point.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from cpident_estimate.fitting.likelihood import Moments, Posterior, moments
+from cpident_estimate.fitting.sample import Sample
+
+
+@dataclass(frozen=True, eq=False)
+class Expectation:
+    """`target` (d, n) and `weights` (n) of the loading problem. The current point is `root @ F`."""
+
+    sample: Sample
+    target: np.ndarray
+    weights: np.ndarray
+    root: np.ndarray
+    centred: Moments
+
+    def regression(self) -> np.ndarray:
+        """The loadings that maximise the expected log-likelihood if they need have no structure."""
+        second = self.centred.second.transpose(2, 0, 1) + 1e-9 * np.eye(len(self.root))
+        return np.linalg.solve(second, self.centred.cross.T[:, :, None])[:, :, 0].T
+
+    def noise(self, F: np.ndarray) -> np.ndarray:
+        """The variances that maximise the expected log-likelihood for the new loadings F."""
+        sample = self.sample
+        explained = np.einsum("kr,kr->r", F, 2 * self.centred.cross - self.centred.second_times(F))
+        return np.where(sample.used, sample.variance - explained / np.where(sample.used, sample.share, 1), 1)
+
+    def offset(self, F: np.ndarray) -> np.ndarray:
+        """The means that do so."""
+        if self.sample.observed is None:
+            return np.zeros(F.shape[1])
+        return -np.einsum("kr,kr->r", F, self.centred.first)
+
+
+def expect(sample: Sample, F: np.ndarray, noise: np.ndarray, given: Posterior) -> Expectation:
+    """One pass over the data."""
+    scores = given.scores - given.scores.mean(axis=0)
+    values, vectors = np.linalg.eigh(given.covariances.mean(axis=0) + scores.T @ scores / sample.T)
+    values = np.sqrt(np.maximum(values, 1e-14 * values[-1]))
+    root, inverse = vectors * values @ vectors.T, vectors / values @ vectors.T
+    standard = moments(
+        sample, Posterior(given.loglik, scores @ inverse, inverse @ given.covariances @ inverse)
+    )
+    if sample.observed is None:
+        return Expectation(sample, standard.cross, sample.used / noise, root, standard)
+
+    means = standard.first / np.where(sample.used, sample.share, 1)
+    centred = Moments(standard.cross, means, standard.second - standard.first[:, None] * means)
+    metric = _largest_eigenvalues(centred.second)
+    current = root @ F
+    target = current + (centred.cross - centred.second_times(current)) / np.where(metric > 0, metric, 1)
+    return Expectation(sample, target, metric / noise, root, centred)
+
+
+def _largest_eigenvalues(second: np.ndarray) -> np.ndarray:
+    """Upper bounds from each matrix's trace and norm (Wolkowicz and Styan); none exceeds the full 1."""
+    d = len(second)
+    mean = np.einsum("kkr->r", second) / d
+    spread = np.maximum(np.einsum("klr,klr->r", second, second) / d - mean**2, 0)
+    return np.minimum(mean + np.sqrt((d - 1) * spread), 1)

@@ -1,0 +1,50 @@
+"""One climb of the likelihood from one start, whatever the method."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from cpident_estimate.fitting.likelihood import Parameters, Posterior
+from cpident_estimate.fitting.sample import Sample
+from cpident_estimate.fitting.tensors import cancellation
+
+
+@dataclass(frozen=True, eq=False)
+class Run:
+    """Where a climb stands. `settled` says that its stopping rule was met.
+
+    `multiplier` is the Lagrange multiplier of the bound on cancellation: positive where that binds.
+    """
+
+    point: Parameters
+    posterior: Posterior
+    iterations: int = 0
+    settled: bool = False
+    multiplier: float = 0.0
+
+    @property
+    def loglik(self) -> float:
+        return self.posterior.loglik
+
+
+def cancellation_at(sample: Sample, point: Parameters) -> float:
+    """The cancellation in the data's own units."""
+    rows, columns = (np.sqrt(units)[:, None] for units in sample.relative_units)
+    return cancellation(rows * point.A, columns * point.B, point.H @ point.H.T)
+
+
+def resolution(sample: Sample, point: Parameters) -> float:
+    """The rounding error of the log-likelihood, which grows as the noise becomes small."""
+    return 2e-15 * float(sample.share @ (sample.variance / point.noise)) / sample.size
+
+
+def leverage(sample: Sample, point: Parameters, given: Posterior) -> np.ndarray:
+    """For each cell, the share of its own noise that passes into its fitted value."""
+    if sample.observed is None:
+        return np.einsum("kr,kr->r", point.F, given.covariances[0] @ point.F) * sample.used / point.noise
+    d, covariances = len(point.F), given.covariances.reshape(sample.T, -1)
+    seen = sum(covariances[block].T @ mask for block, mask in sample.masks())
+    spread = np.einsum("kr,klr,lr->r", point.F, np.reshape(seen, (d, d, -1)), point.F)
+    return spread * sample.used / (point.noise * np.maximum(sample.T * sample.share, 1))

@@ -1,0 +1,125 @@
+"""The search over starts, and the choice among the maxima that they reach.
+
+The highest maximum need not be the right one. Near the boundary, a fit that uses one column twice and
+drops another can be the more likely by chance, and it gives itself away by its cancellation. So among
+fits within sampling noise of each other, one that cancels much less is preferred.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+from dataclasses import replace
+from itertools import islice
+
+import numpy as np
+
+from cpident_estimate.fitting import double_axis
+from cpident_estimate.fitting.core import climb
+from cpident_estimate.fitting.expectation import expect
+from cpident_estimate.fitting.likelihood import Parameters, evaluate
+from cpident_estimate.fitting.loadings import LoadingProblem
+from cpident_estimate.fitting.run import Run, cancellation_at
+from cpident_estimate.fitting.sample import Sample
+from cpident_estimate.fitting.settings import Settings
+from cpident_estimate.fitting.starts import Starts
+
+Method = Callable[[Sample, Run, Settings], Run]
+
+USUAL_STARTS = 10
+_LITTLE_CANCELLATION = 2.5
+_MUCH_LESS = 2.0
+_FINALISTS = 3
+
+
+def begin(sample: Sample, point: Parameters) -> Run:
+    return Run(point, evaluate(sample, point))
+
+
+def search(starts: Starts, method: Method, n_starts: int | None) -> Run:
+    """Climb from the starts and choose. Unless `n_starts` is given, stop at a fit that is clearly right."""
+    sample, settings = starts.sample, starts.settings
+    # A trial stops once it has less than about one unit of deviance to gain.
+    trial = replace(
+        settings,
+        tol=max(settings.tol, 0.02 / (sample.T * sample.size)),
+        max_iter=min(settings.max_iter, settings.trial_iter),
+    )
+    runs: list[Run] = []
+    for point in islice(starts, n_starts or USUAL_STARTS):
+        promising = not runs and n_starts in (None, 1) and starts.components.clear
+        runs.append(method(sample, begin(sample, point), settings if promising else trial))
+        if n_starts is None and _clearly_right(starts, runs[-1]):
+            if promising:
+                return runs[0]
+            break
+    finished = [method(sample, replace(run, settled=False), settings) for run in _finalists(sample, runs)]
+    return preferred(sample, finished)
+
+
+def preferred(sample: Sample, runs: list[Run]) -> Run:
+    """The most likely run, unless one within sampling noise of it cancels much less."""
+    highest = max(run.loglik for run in runs)
+    close = [run for run in runs if _deviance(sample, highest - run.loglik) <= sampling_noise(sample)]
+    least = min(cancellation_at(sample, run.point) for run in close)
+    modest = (run for run in close if cancellation_at(sample, run.point) <= _MUCH_LESS * least)
+    return max(modest, key=lambda run: run.loglik)
+
+
+def sampling_noise(sample: Sample) -> float:
+    """Four standard deviations of the deviance between two fits that differ in one column.
+
+    Each spends p + q parameters on its own column, so the difference is that of two chi-squares.
+    """
+    return 8 * math.sqrt(sum(sample.shape))
+
+
+def impose_double_axis(sample: Sample, run: Run, settings: Settings) -> tuple[Parameters, int] | None:
+    """The best nearby point with a double axis, and that axis. Every column is tried in the core."""
+    old = run.point
+    expected = expect(sample, old.F, old.noise, run.posterior)
+    P, Q, core, free = LoadingProblem(sample, expected.target, expected.weights, settings).within(
+        old.A, old.B
+    )
+    found = []
+    for axis in np.argsort([double_axis.weakness(free.a, free.b, k) for k in range(settings.d)]).tolist():
+        if (pair := double_axis.impose(free.a, free.b, axis)) is None:
+            continue
+        best = climb(core, core.at(*pair), 1e-3 / sample.T, axis)
+        point = replace(old, A=P @ best.a, B=Q @ best.b, H=best.H)
+        found.append((Run(point, replace(run.posterior, loglik=best.explained / (2 * sample.size))), axis))
+        cheap = sample.T * (free.explained - best.explained) < len(core.K)
+        if cheap and cancellation_at(sample, point) < _MUCH_LESS * cancellation_at(sample, old):
+            break
+    if not found:
+        return None
+    chosen = preferred(sample, [candidate for candidate, _ in found])
+    return next((candidate.point, axis) for candidate, axis in found if candidate is chosen)
+
+
+def _deviance(sample: Sample, gain: float) -> float:
+    return 2 * sample.T * sample.size * gain
+
+
+def _clearly_right(starts: Starts, run: Run) -> bool:
+    return cancellation_at(starts.sample, run.point) < _LITTLE_CANCELLATION and starts.explained_by(run.point)
+
+
+def _finalists(sample: Sample, runs: list[Run]) -> list[Run]:
+    """The preferred trial, and the next ones that differ from it and could still overtake it."""
+    chosen: list[Run] = []
+    while runs and len(chosen) < _FINALISTS:
+        chosen.append(best := preferred(sample, runs))
+        runs = [
+            run
+            for run in runs
+            if not _alike(run.point, best.point)
+            and _deviance(sample, chosen[0].loglik - run.loglik)
+            < (2 if run.settled else sampling_noise(sample))
+        ]
+    return chosen
+
+
+def _alike(first: Parameters, second: Parameters) -> bool:
+    cosines = np.abs((first.A.T @ second.A) * (first.B.T @ second.B))
+    return bool(min(cosines.max(axis=0).min(), cosines.max(axis=1).min()) > 0.99)

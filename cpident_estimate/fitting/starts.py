@@ -1,0 +1,112 @@
+"""Starting points, shared by all three methods, and the test that makes further ones needless."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+
+from cpident_estimate.fitting.components import principal_components
+from cpident_estimate.fitting.likelihood import Parameters
+from cpident_estimate.fitting.loadings import LoadingProblem
+from cpident_estimate.fitting.rank_one import best_subset, nearest_rank_ones
+from cpident_estimate.fitting.sample import Sample, separable_scales
+from cpident_estimate.fitting.settings import Settings
+from cpident_estimate.fitting.tensors import khatri_rao, leading_basis, unit_columns
+
+
+class Starts:
+    """An endless sequence of starts: first from the geometry of the principal components, then random."""
+
+    def __init__(self, sample: Sample, settings: Settings, rng: np.random.Generator) -> None:
+        self.sample, self.settings, self.rng = sample, settings, rng
+        self.components = found = principal_components(sample, settings, rng)
+        self.problem = LoadingProblem(sample, found.F, sample.share / found.noise, settings)
+        # Scales that make the noise as even as a change of units can.
+        self.rows, self.columns = separable_scales(
+            found.noise.reshape(sample.shape), sample.used.reshape(sample.shape)
+        )
+
+    def __iter__(self) -> Iterator[Parameters]:
+        found, d = self.components, self.settings.d
+        yield self._geometric(found.F)
+        for extra in range(1, len(found.spare) + 1):
+            yield self._random()
+            yield self._geometric(np.vstack([found.F, found.spare[:extra]]))
+        while True:
+            yield self._random()
+            yield self.at(*(self.rng.standard_normal((rows, d)) for rows in self.sample.shape))
+
+    def at(self, A: np.ndarray, B: np.ndarray) -> Parameters:
+        """A feasible point with these loadings, in balanced units, as far as the ranks allow."""
+        found = self.components
+        P, Q, _, point = self.problem.within(unit_columns(A), unit_columns(B))
+        start = Parameters(P @ point.a, Q @ point.b, point.H, found.noise, found.offset)
+        missed = np.einsum("kr,kr->r", found.F - start.F, found.F - start.F)
+        return replace(start, noise=found.noise + missed * self.sample.used)
+
+    def explained_by(self, point: Parameters) -> bool:
+        """Whether the d factors stand clear of the noise and these loadings fit them as well as noise allows.
+
+        No other loadings can then be much more likely.
+        """
+        sample, found, d = self.sample, self.components, self.settings.d
+        if not found.clear:
+            return False
+        P, Q, core, best = self.problem.within(point.A, point.B)
+        inside = np.vdot(core.c, np.linalg.lstsq(core.K, core.c, rcond=None)[0])
+        whole = self.problem.weights @ np.einsum("kr,kr->r", found.F, found.F)
+        # Both misfits are about chi-squared, with fewer degrees of freedom than they have terms.
+        allowed = 2 * d / max(sample.T - d - 1, 1)
+        in_core = inside - best.explained < allowed * (len(core.K) - d + sum(sample.shape) / d)
+        return bool(in_core and whole - best.explained < allowed * sample.used.sum())
+
+    def _compressed(self, F: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
+        """Bases P and Q, an orthonormal basis of F's span within them, and its singular values."""
+        cube = F.reshape(len(F), *self.sample.shape) / np.outer(self.rows, self.columns)
+        cube = self._filled(cube)
+        P = _mode_basis(cube.transpose(1, 0, 2), self.settings.ranks[0])
+        Q = _mode_basis((P.T @ cube).transpose(2, 0, 1), self.settings.ranks[1])
+        span, sizes, _ = np.linalg.svd((P.T @ cube @ Q).reshape(len(F), -1).T, full_matrices=False)
+        span = span.reshape(P.shape[1], Q.shape[1], -1)
+        return self.rows[:, None] * P, self.columns[:, None] * Q, span, sizes
+
+    def _filled(self, cube: np.ndarray) -> np.ndarray:
+        """The cube with the cells that are left out completed from its low ranks."""
+        holes = ~self.sample.used.reshape(self.sample.shape)
+        for _ in range(20 if holes.any() else 0):
+            P = _mode_basis(cube.transpose(1, 0, 2), self.settings.ranks[0])
+            Q = _mode_basis(cube.transpose(2, 0, 1), self.settings.ranks[1])
+            cube = np.where(holes, P @ (P.T @ cube @ Q) @ Q.T, cube)
+        return cube
+
+    def _geometric(self, F: np.ndarray) -> Parameters:
+        d = self.settings.d
+        P, Q, span, sizes = self._compressed(F)
+        a, b, distance = nearest_rank_ones(span, max(100, 4 * d * d), self.rng)
+        if len(distance) < d:
+            spare = d - len(distance)
+            a, b = (np.hstack([x, unit_columns(self.rng.standard_normal((len(x), spare)))]) for x in (a, b))
+        ridge = np.clip(4 * np.median(distance[:d]), 1e-8, 0.05)
+        # Components beyond the d-th suggest candidates, but count only as much as they are strong.
+        target = span.reshape(-1, len(sizes)) * np.minimum(sizes / max(sizes[:d][-1], 1e-100), 1)
+        chosen = best_subset(khatri_rao(a, b), target, d, ridge)
+        return self.at(P @ a[:, chosen], Q @ b[:, chosen])
+
+    def _random(self) -> Parameters:
+        """Random loadings within the leading column spaces."""
+        P, Q, _, _ = self._compressed(self.components.F)
+        return self.at(*(X @ self.rng.standard_normal((X.shape[1], self.settings.d)) for X in (P, Q)))
+
+
+def _mode_basis(cube: np.ndarray, rank: int) -> np.ndarray:
+    """The leading left singular vectors of a cube unfolded along its first axis."""
+    X = cube.reshape(len(cube), -1)
+    if X.shape[1] > 4 * rank < len(X):
+        # A few steps of subspace iteration keep the cost linear in the size of the cube.
+        basis = X[:, np.argsort(-np.einsum("ij,ij->j", X, X))[: 4 * rank]]
+        for _ in range(2):
+            basis = np.linalg.qr(X @ (X.T @ np.linalg.qr(basis)[0]))[0]
+        return basis @ leading_basis(basis.T @ X, rank)
+    return leading_basis(np.hstack([X, np.zeros((len(X), max(rank - X.shape[1], 0)))]), rank)
