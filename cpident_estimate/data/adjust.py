@@ -14,6 +14,7 @@ from cpident.errors import InputError
 from cpident_estimate.data.calendar import as_periods, is_dated, is_positional
 from cpident_estimate.data.frames import dated_by_column
 from cpident_estimate.data.panel import Panel, as_panel, axis_names, listed, real_array
+from cpident_estimate.data.reader import read_factors
 from cpident_estimate.data.roles import plain
 
 MARKET_NAMES = ("mktrf", "mkt", "market", "rmrf", "marketreturn")
@@ -124,8 +125,6 @@ def _factor_table(panel: Panel, factors: Any) -> pd.DataFrame:
             raise InputError(f"no series stands beside the panel, so {listed(factors)} cannot be found")
         return _choose(panel.extras, factors)
     if isinstance(factors, str | os.PathLike):
-        from cpident_estimate.data.reader import read_factors
-
         return read_factors(factors)
     if isinstance(factors, pd.Series):
         return factors.to_frame("the factor" if factors.name is None else factors.name)

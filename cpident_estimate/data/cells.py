@@ -1,53 +1,49 @@
-"""The cells of a table as floats: decimal marks, digit grouping, and the ways of writing 'missing'."""
+"""The cells of a table as floats, and the ways of writing 'missing'."""
 
 from __future__ import annotations
 
 import re
 from contextlib import suppress
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from cpident.errors import InputError
+from cpident.inputs.locales import decimal_mark, is_local_number, plain_number
 from cpident.inputs.numbers import quote
 from cpident_estimate.data.reading import Reading
 
 MISSING_WORDS = frozenset(
-    {
+    [
         "",
-        "na",
-        "n/a",
-        "n.a.",
-        "#n/a",
-        "<na>",
-        "nan",
-        "null",
-        "none",
-        "missing",
-        ".",
-        "..",
-        ":",
-        "-",
-        "--",
-        "–",
-        "—",
-    }
+        *[
+            "na",
+            "n/a",
+            "n.a.",
+            "#n/a",
+            "<na>",
+            "nan",
+            "null",
+            "none",
+            "missing",
+            ".",
+            "..",
+            ":",
+            "-",
+            "--",
+            "–",
+            "—",
+        ],
+    ]
 )
 FRENCH_CODES = (-99.99, -999.0)
 
-_NUMERAL = re.compile(r"([-+]?)[$€£¥]?([-+]?)(\d[\d.,' ]*|[.,]\d+)([ed][-+]?\d+)? ?([%$€£¥]?)")
-_TYPOGRAPHY = str.maketrans({"−": "-", "–": "-", "’": "'", "\xa0": " ", "\u202f": " ", "\u2009": " "})
-_UNDER_MARK = {
-    ".": re.compile(r"(?:\d*|[1-9]\d{0,2}(?:[,' ]\d{3})+)(?:\.\d*)?"),
-    ",": re.compile(r"(?:\d*|[1-9]\d{0,2}(?:[.' ]\d{3})+)(?:,\d*)?"),
-}
+_UNIT = re.compile(r"^([-+−]?)[$€£¥]\s?|\s?[%$€£¥]$")
 
 
 def is_numeral(text: str) -> bool:
     """Whether `text` is a number under either decimal mark."""
-    parts = _numeral(text)
-    return parts is not None and any(rule.fullmatch(parts[1]) for rule in _UNDER_MARK.values())
+    return len(text) < 400 and is_local_number(_bare(text), "")
 
 
 def is_blank(text: str) -> bool:
@@ -69,7 +65,7 @@ def numbers(block: pd.DataFrame, reading: Reading) -> np.ndarray:
     else:
         values = _from_text(block, reading)
     if np.isinf(values).any():
-        raise InputError(f"{_cell(block, int(np.isinf(values).argmax()), reading)} is not a finite number")
+        raise InputError(f"{_cell(block, int(np.isinf(values).argmax()), reading)} is infinite")
     return values
 
 
@@ -77,20 +73,17 @@ def blank_codes(values: np.ndarray, reading: Reading) -> None:
     """Set the numbers that stand for 'missing' to NaN, in place.
 
     Unless the user lists the codes, they are French's. His preamble declares them, but people cut it off;
-    they then count only if they lie below all the other values, as no ordinary number that recurs does.
+    they then count only if no ordinary value lies below them.
     """
     given = reading.missing is not None
-    codes = [float(code) for code in map(str, reading.missing or ()) if _is_float(code)]
-    for code in codes if given else FRENCH_CODES:
+    listed_codes = pd.to_numeric(pd.Series(list(reading.missing or ()), dtype=object), errors="coerce")
+    for code in listed_codes.dropna() if given else FRENCH_CODES:
         found = values == code
         if not found.any():
             continue
         cells = f"{found.sum()} cell{'s' if found.sum() > 1 else ''} equal to {code:g}"
-        if (
-            given
-            or f"{code:g}" in reading.preamble
-            or not (values[~np.isin(values, FRENCH_CODES)] < code).any()
-        ):
+        declared = given or f"{code:g}" in reading.preamble
+        if declared or np.isin(values[values < code], FRENCH_CODES).all():
             values[found] = np.nan
             (reading.note if given or reading.from_file else reading.warn)(f"Read as missing: {cells}.")
         else:
@@ -100,82 +93,51 @@ def blank_codes(values: np.ndarray, reading: Reading) -> None:
             )
 
 
-def _is_float(text: str) -> bool:
-    try:
-        float(text)
-    except ValueError:
-        return False
-    return True
+def _bare(text: str) -> str:
+    """A number without its currency or percent sign, and with a minus for an accountant's parentheses."""
+    if text.startswith("(") and text.endswith(")"):
+        text = "-" + text[1:-1]
+    return _UNIT.sub(r"\1", text)
 
 
 def _from_text(block: pd.DataFrame, reading: Reading) -> np.ndarray:
-    cells = block.to_numpy(dtype=object, na_value="").ravel()
-    codes, distinct = pd.factorize(cells)
-    texts = [str(entry).strip() for entry in distinct]
+    codes, distinct = pd.factorize(block.to_numpy(dtype=object).ravel(), use_na_sentinel=False)
     blanks = MISSING_WORDS | {str(code).lower() for code in reading.missing or ()}
+    texts = [str(entry).strip() for entry in distinct]
     texts = ["nan" if text.lower() in blanks else text for text in texts]
-    if reading.decimal != "," and "_" not in "".join(texts):
+    if reading.decimal != "," and reading.delimiter != ";" and "_" not in "".join(texts):
         with suppress(ValueError):
             return np.array(list(map(float, texts)))[codes].reshape(block.shape)
-    try:
-        return _from_spelled(texts, reading)[codes].reshape(block.shape)
-    except _Unreadable as error:
-        which, problem = error.args
-        raise InputError(f"{_cell(block, int((codes == which).argmax()), reading)} {problem}") from None
-
-
-class _Unreadable(Exception):
-    """The position of a text, and what is wrong with it."""
-
-
-def _numeral(text: str) -> tuple[str, str, str, str] | None:
-    """The sign, digits, exponent and unit of a number as reports and spreadsheets print it."""
-    text = text.strip().lower().translate(_TYPOGRAPHY)
-    if text.startswith("(") and text.endswith(")"):
-        text = "-" + text[1:-1]
-    match = _NUMERAL.fullmatch(text) if len(text) < 400 else None
-    if match is None or (match[1] and match[2]):
-        return None
-    return match[1] or match[2], match[3].strip(), (match[4] or "").replace("d", "e"), match[5]
-
-
-def _from_spelled(texts: list[str], reading: Reading) -> np.ndarray:
-    parts = {}
+    bare = [_bare(text) for text in texts]
+    mark = decimal_mark(
+        (text for text in bare if text not in ("-99.99", "-999")), reading.delimiter, reading.decimal
+    )
+    percent = any(text.rstrip(")").endswith("%") for text in texts)
+    values = np.empty(len(texts))
     for k, text in enumerate(texts):
-        if text != "nan":
-            if (numeral := _numeral(text)) is None:
-                raise _Unreadable(k, "is not a number; if it means missing, list it in missing (--missing)")
-            parts[k] = numeral
-    mark = reading.decimal or _decimal_mark({k: numeral[1] for k, numeral in parts.items()})
-    percent = any(numeral[3] == "%" for numeral in parts.values())
-    values = np.full(len(texts), np.nan)
-    for k, (sign, digits, exponent, unit) in parts.items():
-        if not _UNDER_MARK[mark].fullmatch(digits):
-            raise _Unreadable(k, f"is not a number with {mark!r} as the decimal mark, which others have")
-        values[k] = float(sign + re.sub(rf"[^\d{mark}]", "", digits).replace(",", ".") + exponent)
-        if percent and unit != "%" and values[k] not in (0, *FRENCH_CODES):
-            raise _Unreadable(k, "has no percent sign, and other cells have one")
+        values[k], problem = _number(bare[k], mark)
+        if percent and "%" not in text and abs(values[k]) > 0 and values[k] not in FRENCH_CODES:
+            problem = "has no percent sign, and other cells have one"
+        if problem:
+            raise InputError(f"{_cell(block, int((codes == k).argmax()), reading)} {problem}")
     if percent:
         reading.note("Percentages keep their printed size: 1.5% is 1.5.")
-    return values
+    return values[codes].reshape(block.shape)
 
 
-def _decimal_mark(digits: dict[int, str]) -> str:
-    """The mark under which more cells are numbers. 1,234 is a number under both, and settles nothing."""
-    with_comma = [k for k, text in digits.items() if "," in text]
-    if not with_comma:
-        return "."
-    fits = {mark: sum(bool(rule.fullmatch(t)) for t in digits.values()) for mark, rule in _UNDER_MARK.items()}
-    if fits["."] == fits[","] == len(digits):
-        raise _Unreadable(
-            with_comma[0],
-            "may have a decimal comma or a thousands comma: pass decimal (--decimal) as ',' or '.'",
-        )
-    return max(fits, key=fits.__getitem__)
+def _number(text: str, mark: str) -> tuple[float, str]:
+    """The value of a cell, or what is wrong with it."""
+    plain = text if text == "-99.99" else plain_number(text, mark)
+    with suppress(ValueError):
+        if "_" not in plain:
+            return float(plain.lower().replace("d", "e")), ""
+    return np.nan, "is not a number; if it means missing, list it in missing= (--missing)"
 
 
 def _cell(block: pd.DataFrame, flat: int, reading: Reading) -> str:
     line, position = divmod(flat, block.shape[1])
-    name: Any = block.columns[position]
-    entry = quote(str(block.iat[line, position]))
-    return f"{entry} at {reading.place(block.index[line])}, under {quote(str(name))},"
+    entry, name = (
+        quote(str(block.to_numpy(dtype=object)[line, position])),
+        quote(str(block.columns[position])),
+    )
+    return f"{entry} at {reading.place(block.index[line])}, under {name},"

@@ -135,11 +135,9 @@ def as_panel(Y: Any) -> Panel:
     if isinstance(Y, np.ndarray):
         return Panel(Y)
     # Both modules build Panels, so they cannot be imported first.
-    from cpident_estimate.data import frames
+    from cpident_estimate.data import frames, reader
 
     if isinstance(Y, str | os.PathLike):
-        from cpident_estimate.data import reader
-
         return reader.read_panel(Y)
     if isinstance(Y, pd.DataFrame | pd.Series):
         return frames.from_pandas(Y)

@@ -22,12 +22,14 @@ class Reading:
     row: Any = None
     column: Any = None
     value: Any = None
+    time_axis: int | None = None
     start: Any = None
     end: Any = None
     dayfirst: bool | None = None
-    decimal: str | None = None
-    missing: Sequence[float | str] | None = None
     fill_gaps: bool = False
+    missing: Sequence[float | str] | None = None
+    decimal: str | None = None
+    delimiter: str = ""
     from_file: bool = False
     preamble: str = ""
     notes: list[str] = field(default_factory=list)
@@ -43,6 +45,8 @@ class Reading:
             self.shape = p, q
         if self.order not in ("C", "F"):
             raise InputError(f"order must be 'C' (row by row) or 'F' (column by column), not {self.order!r}")
+        if self.time_axis not in (None, -3, -2, -1, 0, 1, 2):
+            raise InputError(f"time_axis must be 0, 1, 2 or -1, not {self.time_axis!r}")
         if self.decimal not in (None, ".", ","):
             raise InputError(f"decimal must be '.' or ',', not {self.decimal!r}")
         if isinstance(self.missing, str | int | float):

@@ -101,7 +101,7 @@ def test_arrays_are_shared_and_masks_become_nan():
         (VALUES * 1j, "real numbers"),
         ([[[1, 2], [3]]], "rectangular"),
         (None, "shape"),
-        (np.where(VALUES == VALUES[2, 1, 0], np.inf, VALUES), "infinite value at period 3, row 2, column 1"),
+        (np.where(VALUES[2, 1, 0] == VALUES, np.inf, VALUES), "infinite value at period 3, row 2, column 1"),
         (pd.DataFrame(VALUES.reshape(8, -1)), "give the shape"),
         (pd.concat([WIDE, WIDE.iloc[[2]]]), "duplicate entries for 2020-03-31"),
         (pd.concat([WIDE, WIDE]), "duplicate"),
