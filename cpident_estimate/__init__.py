@@ -1,1 +1,16 @@
 """Estimation and forecasting for matrix CP-factor models."""
+
+from cpident.errors import InputError as InputError
+from cpident_estimate.alignment import align as align
+from cpident_estimate.alignment import loading_rmse as loading_rmse
+from cpident_estimate.alignment import match_factors as match_factors
+from cpident_estimate.api import fit as fit
+from cpident_estimate.data.panel import Panel as Panel
+from cpident_estimate.data.panel import PanelWarning as PanelWarning
+from cpident_estimate.data.simulation import Simulation as Simulation
+from cpident_estimate.data.simulation import simulate as simulate
+from cpident_estimate.errors import FitWarning as FitWarning
+from cpident_estimate.errors import NotIdentifiableError as NotIdentifiableError
+from cpident_estimate.inference.standard_errors import cramer_rao as cramer_rao
+from cpident_estimate.results import FitResult as FitResult
+from cpident_estimate.storage import load as load

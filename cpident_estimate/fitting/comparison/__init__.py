@@ -1,0 +1,1 @@
+"""The eigenvector methods that Ye and Yau compare the QMLE with."""

@@ -1,0 +1,112 @@
+"""The comparison methods, completed to a model with a likelihood."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from cpident.errors import InputError
+from cpident_estimate.fitting.comparison import domain
+from cpident_estimate.fitting.comparison.orthogonalization import orthogonalize
+from cpident_estimate.fitting.comparison.spectral import Loadings
+from cpident_estimate.fitting.comparison.unified import BASIS_LAGS, cp_unified
+from cpident_estimate.fitting.estimate import Estimate, normalise
+from cpident_estimate.fitting.likelihood import log_likelihood
+from cpident_estimate.fitting.settings import (
+    DEFAULT_VARIANCE_FLOOR,
+    allowed_ranks,
+    number_between,
+    whole_number,
+)
+from cpident_estimate.fitting.tensors import cancellation, khatri_rao
+
+NAMES = {"cp-unified": "CP-unified", "iso": "ISO", "hope": "HOPE"}
+DEFAULT_TOL = 1e-6
+_MAX_ITER = {"cp-unified": 200, "iso": 50, "hope": 50}
+
+
+def compare(
+    values: np.ndarray,
+    d: int,
+    method: str,
+    ranks: Any = None,
+    max_iter: int | None = None,
+    tol: float | None = None,
+) -> Estimate:
+    """Fit (T, p, q) data by one of NAMES. Doubts about its domain are in `notes`, and clear `converged`."""
+    name, d = NAMES[method], whole_number(d, "d")
+    max_iter = _MAX_ITER[method] if max_iter is None else whole_number(max_iter, "max_iter")
+    tol = DEFAULT_TOL if tol is None else number_between(tol, "tol", 0)
+    _check_domain(values, d, method)
+    d1, d2 = allowed_ranks(ranks, *values.shape[1:], d)
+    mean = values.mean(axis=0)
+    Y = np.subtract(values, mean, order="C")
+    unit = max(Y.max(), -Y.min())
+    Y /= unit
+    if method == "cp-unified":
+        found = cp_unified(Y, d, (d1, d2), max_iter, tol)
+    else:
+        found = orthogonalize(Y, d, int(method == "hope"), max_iter, tol)
+        if min(d1, d2) < d:
+            found = replace(found, problems=(f"It cannot impose ranks ({d1}, {d2}).", *found.problems))
+    A, B, scores, noise_var = _regress(Y, found)
+    del Y
+    problems = (*found.problems, *_dependence_problems(method, scores))
+    factor_cov, noise_var = scores.T @ scores * (unit**2 / len(scores)), noise_var * unit**2
+    return Estimate(
+        A=A,
+        B=B,
+        factor_cov=factor_cov,
+        noise_var=noise_var,
+        mean=mean,
+        loglik=log_likelihood(values, A, B, factor_cov, noise_var, mean),
+        converged=not problems,
+        cancellation=cancellation(A, B, factor_cov),
+        at_bound=found.singular,
+        method=method,
+        ranks=(d1, d2) if method == "cp-unified" and ranks is not None else None,
+        iterations=found.iterations,
+        notes=(" ".join([f"{name} appears to be outside its domain.", *problems]),) if problems else (),
+    )
+
+
+def _check_domain(values: np.ndarray, d: int, method: str) -> None:
+    (T, p, q), name = values.shape, NAMES[method]
+    if np.isnan(values.sum()):
+        raise InputError(f"{name} cannot use missing cells; the default method can")
+    if T <= d + 1:
+        raise InputError(f"{name} needs more than {d + 1} periods for d = {d}; the data have {T}")
+    if method != "cp-unified" and d > min(p, q):
+        raise InputError(
+            f"{name} needs A and B of full column rank, so d = {d} is too many for {p} x {q} data; "
+            "the default method has no such limit"
+        )
+    if d >= p * q:
+        raise InputError(f"d must be less than the number of cells, {p * q}; got {d}")
+    if all(np.array_equal(matrix, values[0]) for matrix in values):
+        raise InputError("every cell is constant over time, so there is nothing to fit")
+
+
+def _regress(Y: np.ndarray, found: Loadings) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
+    """Normalised loadings, least-squares factors, and the residual variance of each cell."""
+    X = Y.reshape(len(Y), -1)
+    A, B, _, _ = normalise(found.A, found.B, np.zeros((found.A.shape[1],) * 2))
+    Z = khatri_rao(A, B)
+    scores = X @ np.linalg.pinv(Z, rcond=1e-6).T
+    squares, fitted = np.einsum("tr,tr->r", X, X), Z @ (scores.T @ scores)
+    residual = squares + np.sum((fitted - 2 * (scores.T @ X).T) * Z, axis=1)
+    noise_var = np.maximum(residual, DEFAULT_VARIANCE_FLOOR * squares.mean()).reshape(Y.shape[1:]) / len(Y)
+    order = np.argsort(-np.sum(scores**2, axis=0), kind="stable")
+    return A[:, order], B[:, order], scores[:, order], noise_var
+
+
+def _dependence_problems(method: str, scores: np.ndarray) -> tuple[str, ...]:
+    """CP-unified and HOPE see a factor only through its serial dependence."""
+    if method == "hope" and (idle := domain.uncorrelated_factors(scores)):
+        which = ", ".join(str(factor + 1) for factor in idle)
+        return (f"It needs every factor to be autocorrelated at lag 1, and finds none in factor {which}.",)
+    if method == "cp-unified" and not domain.is_serially_correlated(scores, BASIS_LAGS):
+        return ("It needs serially correlated factors, and these look like white noise.",)
+    return ()

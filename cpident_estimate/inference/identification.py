@@ -1,0 +1,107 @@
+"""Whether sampling error can carry an estimate to the boundary of the identifiable set, or beyond it.
+
+A pair stops being interior in two ways: a factor vanishes, or some combination A diag(lambda) B' off the
+axes, or in the limit at one, has rank one. Each is compared with what noise alone would produce. These are
+statistical findings; the exact verdict on the estimate never depends on them.
+"""
+
+import numpy as np
+
+from cpident.geometry.measures import Fragility
+from cpident.geometry.search import Landscape, Minimum
+from cpident_estimate.fitting.estimate import Estimate
+from cpident_estimate.fitting.tensors import khatri_rao, symmetric_root
+from cpident_estimate.inference.covariance import Covariance
+from cpident_estimate.inference.standard_errors import Sampling
+
+# Two zeros part like the square root of a perturbation, which doubles a Wald statistic beside a double
+# axis. This allowance, on top of the expected size of the error, therefore covers a normal score of 2.5.
+REACH = 4.0
+# Standard deviations by which the best rank-one direction in pure noise may exceed its expected bound.
+NOISE_ALLOWANCE = 1.5
+_CANDIDATES = 12
+_AXIS_STEP = 1e-5
+
+
+def sampling_fragility(estimate: Estimate, sampling: Sampling) -> Fragility:
+    """Whether the estimate is within sampling error of losing identification, an imposed double axis aside."""
+    if estimate.at_bound:
+        return Fragility(True, "the fit ran to the edge of the parameter set")
+    strength, noise = weakest_factor(estimate), noise_strength(*estimate.noise_var.shape, sampling.periods)
+    if strength <= noise:
+        return Fragility(
+            True,
+            f"the weakest factor is no stronger than noise can be ({strength:.2g} against {noise:.2g}), "
+            f"so the data may have fewer than {estimate.d}",
+        )
+    if sampling.covariance is None:
+        return Fragility(True, "the data do not determine the loadings: the information matrix is singular")
+    if estimate.d == 1:
+        return Fragility(False, "the factor stands clear of the noise")
+    score, nearest = nearest_failure(estimate, sampling.covariance)
+    what = "an extra rank-one term" if nearest.axis is None else f"a double axis at factor {nearest.axis + 1}"
+    if score > REACH:
+        return Fragility(False, f"the nearest failure, {what}, is {score:.1f} standard errors away")
+    return Fragility(True, f"{what} is within sampling error ({max(score, 0):.1f} standard errors away)")
+
+
+def weakest_factor(estimate: Estimate) -> float:
+    """The least that a principal direction of the signal adds to an eigenvalue of the correlation matrix.
+
+    Only covariances between cells count: a factor confined to one cell is that cell's noise.
+    """
+    F = khatri_rao(estimate.A, estimate.B) @ symmetric_root(estimate.factor_cov)
+    signal = np.linalg.svd(F * np.sqrt(estimate.weights).reshape(-1, 1), full_matrices=False)
+    ratios = (signal[0] * signal[1]) ** 2
+    shares = ratios / (1 + ratios)
+    total = shares.sum(axis=0)
+    return float(np.min(total - np.sum(shares**2, axis=0) / np.maximum(total, 1e-300)))
+
+
+def noise_strength(p: int, q: int, periods: float) -> float:
+    """What `weakest_factor` can reach on pure noise.
+
+    The spectral norm of a Gaussian T x p x q tensor is at most sqrt(T) + sqrt(p) + sqrt(q) on average.
+    """
+    return float((1 + (np.sqrt(p) + np.sqrt(q) + NOISE_ALLOWANCE) / np.sqrt(periods)) ** 2 - 1)
+
+
+def nearest_failure(estimate: Estimate, covariance: Covariance) -> tuple[float, Minimum]:
+    """The local minimum of |Psi| / |k| that is fewest standard errors from zero, and how many."""
+    landscape = Landscape(estimate.A, estimate.B)
+    if estimate.double_axis is None:
+        candidates = landscape.minima()
+    else:
+        others = [limit for limit in landscape.axes if limit.axis != estimate.double_axis]
+        candidates = sorted(others, key=lambda limit: limit.value)
+    scored = [(_score(estimate, covariance, minimum), minimum) for minimum in candidates[:_CANDIDATES]]
+    return min(scored, key=lambda entry: entry[0])
+
+
+def _score(estimate: Estimate, covariance: Covariance, minimum: Minimum) -> float:
+    """How far A diag(lambda) B' is from rank one, beyond what sampling error adds, in standard errors.
+
+    Error in any direction lengthens the residual, by about its root mean square. What is left of the
+    length is divided by its own standard error, so that only error along the residual matters.
+    """
+    point = minimum.point
+    if minimum.axis is not None:
+        point = np.eye(estimate.d)[minimum.axis] + _AXIS_STEP * point
+    A, B = covariance.P.T @ estimate.A, covariance.Q.T @ estimate.B
+    left, values, right = np.linalg.svd(A * point @ B.T)
+    U, V, length = left[:, 1:], right[1:].T, np.linalg.norm(values[1:])
+    if length == 0:
+        return 0.0
+    # The residual U'A diag(lambda) B'V moves by U' dA across_B + across_A' dB' V.
+    across_A, across_B = (U.T @ A * point).T, (V.T @ B * point).T
+    slopes = np.concatenate(
+        [np.einsum("ia,kb->abik", U, across_B), np.einsum("jb,ka->abjk", V, across_A)], axis=2
+    ).reshape(U.shape[1] * V.shape[1], -1)
+    inside = slopes @ covariance.core.reshape(slopes.shape[1], -1) @ slopes.T
+    outside_A, outside_B = covariance.outside
+    expected = (
+        np.trace(inside) + np.sum(outside_A @ across_B * across_B) + np.sum(outside_B @ across_A * across_A)
+    )
+    direction = (across_A.T @ B.T @ V).ravel() / length
+    spread = max(direction @ inside @ direction, 1e-30 * length**2)
+    return float((length - np.sqrt(max(expected, 0))) / np.sqrt(spread))

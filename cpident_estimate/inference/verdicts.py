@@ -1,0 +1,70 @@
+"""What a report on identifiability asks of a fit."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+from cpident_estimate.errors import NotIdentifiableError
+
+if TYPE_CHECKING:
+    from cpident import Report
+
+_OPT_IN = "Pass allow_unidentified=True to fit the signal and forecast all the same."
+
+
+@dataclass(frozen=True)
+class Plan:
+    """The model that a report describes. `cautions` are sentences that the user must see."""
+
+    d: int
+    ranks: tuple[int, int] | None
+    double_axis: bool = False
+    cautions: tuple[str, ...] = ()
+
+
+def plan(report: Report, allow_unidentified: bool) -> Plan:
+    """The fit that `report` calls for; NotIdentifiableError if it calls for none."""
+    d, (d1, d2) = report.pair.shape[2], report.ranks
+    if report.verdict != "identifiable":
+        if not allow_unidentified:
+            raise NotIdentifiableError(_refusal(report), report)
+        # With d1 d2 < d the terms are dependent, and no model of d factors has those ranks.
+        return Plan(d, (d1, d2) if d1 * d2 >= d else None, cautions=(f"{uniqueness(report).capitalize()}.",))
+    cautions = []
+    if report.fragile:
+        cautions.append(
+            f"The report is fragile: {report.fragility.note}. Its ranks and region may be artefacts of "
+            "rounding; certify the exact pair, or give d and ranks yourself."
+        )
+    return Plan(d, (d1, d2), has_one_double_axis(report), tuple(cautions))
+
+
+def has_one_double_axis(report: Report) -> bool:
+    """Whether one Jacobian lacks one rank, with multiplicity two: the case that a fit can impose."""
+    d = report.pair.shape[2]
+    return report.exponent == 2 and sum(d - 1 - rank for rank in report.jacobian_ranks) == 1
+
+
+def uniqueness(report: Report) -> str:
+    """A clause on the loadings, for a report that does not prove them identifiable."""
+    if report.verdict == "undecided":
+        return "the loadings are to be taken as not unique, since the report is undecided"
+    return "the loadings are not unique, since the report's pair is not identifiable"
+
+
+def slower_rate(report: Report) -> str:
+    """A clause on the error of a free fit at a boundary pair, which is of order T^(-1/(2w))."""
+    lower, upper = report.exponent_bounds
+    rate = f"T^(-1/{2 * lower})" + ("" if lower == upper else " or slower")
+    return f"the report's pair is on the boundary, where a free fit's error falls like {rate}, not T^(-1/2)"
+
+
+def _refusal(report: Report) -> str:
+    if report.verdict == "undecided":
+        return f"Identifiability is undecided: {report.reason}.\n{_OPT_IN}"
+    return (
+        f"The loadings are not identifiable: {report.reason}.\n"
+        f"Witness: {report.witness}\n"
+        "report.witness.alternative() gives other loadings that no data can tell from these.\n" + _OPT_IN
+    )

@@ -1,0 +1,77 @@
+"""Labels in and out of a fit: pandas objects for labelled panels, and new data matched by label."""
+
+import warnings
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from cpident.errors import InputError
+from cpident_estimate.data.panel import Panel, PanelWarning, as_panel, axis_names, listed
+
+
+def has_labels(index: pd.Index) -> bool:
+    """False for the positions 0, 1, ... that stand in where an axis has no labels."""
+    return not (isinstance(index, pd.RangeIndex) and index.start == 0 and index.step == 1)
+
+
+def is_labelled(panel: Panel) -> bool:
+    """Whether any axis of the panel has labels."""
+    return any(map(has_labels, (panel.times, panel.rows, panel.columns)))
+
+
+def by_factor(values: np.ndarray, index: pd.Index, panel: Panel) -> Any:
+    """A matrix with one column a factor: a DataFrame if the panel has labels, else the array itself."""
+    if not is_labelled(panel):
+        return values
+    return pd.DataFrame(values, index=index, columns=pd.RangeIndex(values.shape[1], name="factor"))
+
+
+def matched(Y_new: Any, fitted: Panel) -> Panel:
+    """New periods, or one matrix, with the rows and columns of the `fitted` panel in its order."""
+    new = _as_periods(Y_new, fitted)
+    if not _within(new.rows, fitted.rows) and _within(new.rows, fitted.columns):
+        if _within(new.columns, fitted.rows):
+            new = new.transpose()
+    rows, columns = (
+        _positions(new.rows, fitted.rows, "rows"),
+        _positions(new.columns, fitted.columns, "columns"),
+    )
+    values = np.full((len(new), *fitted.shape[1:]), np.nan)
+    values[:, rows[:, None], columns] = new.values
+    return Panel(values, new.times, fitted.rows, fitted.columns)
+
+
+def _as_periods(Y: Any, fitted: Panel) -> Panel:
+    if isinstance(Y, pd.Series) and Y.index.nlevels < 3 and len(Y) <= fitted.values[0].size:
+        return as_panel(Y.to_frame().T)
+    if isinstance(Y, pd.DataFrame):
+        unlabelled = Y.shape == fitted.shape[1:] and not has_labels(Y.columns)
+        if unlabelled or _within(Y.columns, fitted.columns) or _within(Y.columns, fitted.rows):
+            return Panel([Y.to_numpy(na_value=np.nan)], None, Y.index, Y.columns)
+    elif isinstance(Y, np.ndarray) and Y.ndim == 2:
+        return Panel(Y[None])
+    return as_panel(Y)
+
+
+def _within(labels: pd.Index, known: pd.Index) -> bool:
+    return has_labels(labels) and set(map(str, labels)) <= set(map(str, known))
+
+
+def _positions(labels: pd.Index, known: pd.Index, axis: str) -> np.ndarray:
+    """Where each new label stands among the known ones; by position where either side has no labels."""
+    if not _within(labels, known):
+        if has_labels(labels) and has_labels(known):
+            unknown = sorted(set(map(str, labels)) - set(map(str, known)))
+            raise InputError(f"the fit has no {axis} labelled {listed(unknown)}; it has {listed(known)}")
+        if len(labels) != len(known):
+            raise InputError(f"the fit has {len(known)} {axis} and the new data have {len(labels)}")
+        return np.arange(len(known))
+    # Labels are compared as text, since a file may give 1 where a DataFrame gave "1".
+    place = {str(label): position for position, label in enumerate(known)}
+    positions = np.array([place[str(label)] for label in labels])
+    if len(positions) < len(known):
+        absent = listed(np.delete(axis_names(known), positions))
+        message = f"the new data lack the {axis} {absent}, which are taken as missing"
+        warnings.warn(message, PanelWarning, stacklevel=4)
+    return positions
