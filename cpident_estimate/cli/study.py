@@ -1,0 +1,116 @@
+"""`cpident-estimate study`: a Monte Carlo grid from the command line."""
+
+from __future__ import annotations
+
+import argparse
+import os
+import re
+from pathlib import Path
+from typing import Any
+
+import cpident
+from cpident.cli.shell import CRASHED, complain, emit
+from cpident.errors import InputError
+from cpident.output import atomic_write, check_writable, csv_text
+from cpident_estimate.data.simulation import DESIGNS, NOISES
+from cpident_estimate.study import Study, load_study, run_study
+from cpident_estimate.study.grid import NAMED_METHODS
+
+_EXAMPLE = """example:
+  cpident-estimate study --design interior boundary --size 20x20 20x60 --T 100 400 \\
+      --method qmle cp-unified --replications 200 -o study.jsonl
+
+Run the same command again to resume, or with more replications to extend the study."""
+
+
+def add_parser(subparsers: Any) -> None:
+    """Add the command to `cpident-estimate`."""
+    parser = subparsers.add_parser(
+        "study",
+        help="run a Monte Carlo study",
+        description="Simulate each design at each size, fit by each method, and tabulate the errors.",
+        epilog=_EXAMPLE,
+        formatter_class=argparse.RawDescriptionHelpFormatter,
+    )
+
+    def several(*flags: str, text: str, **options: Any) -> None:
+        parser.add_argument(*flags, nargs="+", action="extend", help=text, **options)
+
+    several("--design", text=f"{', '.join(DESIGNS)}, or a file with a pair (default: interior)")
+    several("--size", type=_size, metavar="PxQ", text="rows and columns (default: 20x20)")
+    several("-T", "--T", type=int, metavar="T", text="numbers of periods (default: 100)")
+    several(
+        "--method",
+        choices=NAMED_METHODS,
+        metavar="METHOD",
+        text=f"{', '.join(NAMED_METHODS)} (default: qmle)",
+    )
+    parser.add_argument("-n", "--replications", type=int, default=200, metavar="N", help="default: 200")
+    parser.add_argument("-d", "--d", type=int, help="number of factors (default: 5, or the pair's)")
+    parser.add_argument("--noise", choices=NOISES, default=NOISES[0])
+    parser.add_argument("--seed", type=int, default=0)
+    parser.add_argument("-o", "--output", metavar="FILE", help="results file, written as the study goes")
+    parser.add_argument(
+        "--show", metavar="FILE", help="tabulate a results file as it stands, and run nothing"
+    )
+    parser.add_argument("--csv", metavar="FILE", help="also write one line for each fit")
+    parser.add_argument("--workers", type=int, metavar="N", help="local processes (default: every core)")
+    parser.add_argument("--scheduler", metavar="ADDRESS", help="run on the Dask cluster with this scheduler")
+    parser.set_defaults(run=run)
+
+
+def run(args: argparse.Namespace) -> int:
+    """Run or show the study, and return the exit code."""
+    from cpident.parallel import WorkerLost
+
+    results = args.show or args.output
+    if args.csv is not None:
+        check_writable(args.csv, [name for name in args.design or () if name not in DESIGNS])
+        if results and os.path.realpath(args.csv) == os.path.realpath(results):
+            raise InputError("--csv names the results file; choose another")
+    try:
+        study = load_study(args.show) if args.show else _study(args)
+    except WorkerLost as error:
+        advice = "; run the same command again to resume" if args.output else ""
+        complain("cpident-estimate", f"error: {error}{advice}")
+        return CRASHED
+    if args.csv is not None:
+        records = study.records.assign(seconds=study.seconds)
+        atomic_write(args.csv, csv_text([records.columns, *records.itertuples(index=False)]))
+    emit(study.summary(), None)
+    return 0
+
+
+def _study(args: argparse.Namespace) -> Study:
+    return run_study(
+        _designs(args.design or ["interior"]),
+        [(p, q, T) for p, q in args.size or [(20, 20)] for T in args.T or [100]],
+        args.method or ["qmle"],
+        args.replications,
+        d=args.d,
+        noise=args.noise,
+        seed=args.seed,
+        path=args.output,
+        workers=args.workers,
+        scheduler=args.scheduler,
+    )
+
+
+def _designs(names: list[str]) -> dict[str, Any]:
+    designs: dict[str, Any] = {}
+    for name in names:
+        if name in DESIGNS:
+            designs[name] = name
+        elif os.path.exists(name):
+            pair = cpident.read_pair(name)
+            designs[name if Path(name).name in designs else Path(name).name] = pair.A, pair.B
+        else:
+            raise InputError(f"the design {name!r} is neither one of {', '.join(DESIGNS)} nor a file")
+    return designs
+
+
+def _size(text: str) -> tuple[int, int]:
+    match = re.fullmatch(r"\s*(\d{1,9})\s*(?:[xX×,]\s*(\d{1,9})\s*)?", text)
+    if not match:
+        raise argparse.ArgumentTypeError(f"a size is rows x columns, such as 20x60, not {text!r}")
+    return int(match[1]), int(match[2] or match[1])

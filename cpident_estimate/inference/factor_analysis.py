@@ -1,0 +1,206 @@
+"""The number of factors by BIC in Gaussian factor analysis, which gives every cell its own noise variance.
+
+Criteria on the covariance take a noisy cell for a factor. Criteria on the correlation fail when factors are
+strong, because dividing by the total variance makes the noise uneven. The likelihood does neither. The
+loadings are left unrestricted, so that the count does not depend on the CP structure being identified.
+"""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from cpident_estimate.inference.spectrum import eigenvalues, gram, separated_factors
+
+_FLOOR = 1e-9  # the least share of a series' variance that may be noise
+_COMPONENTS = 30  # factors are sought among this many more principal components than there are factors
+_IMPUTATION_STEPS = 60
+
+
+@dataclass(frozen=True, eq=False)
+class FactorModel:
+    """Covariance `loadings @ loadings.T + diag(noise)`; `deviance` is -2 log-likelihood a period."""
+
+    loadings: np.ndarray
+    noise: np.ndarray
+    deviance: float
+
+
+@dataclass(frozen=True, eq=False)
+class FactorCount:
+    """The chosen model, and the data with draws from it in the missing cells.
+
+    `observed` counts each series' periods; `inflation` is the effect of serial correlation in the noise.
+    """
+
+    model: FactorModel
+    completed: np.ndarray
+    observed: np.ndarray
+    inflation: float
+
+
+def most_factors(T: int, N: int) -> int:
+    """The largest count that T periods of N series can tell: Ledermann's bound, and half the periods."""
+    saturating = math.ceil((2 * N + 1 - math.sqrt(8 * N + 1)) / 2)
+    return min(saturating, (T - 1) // 2)
+
+
+def count_factors(X: np.ndarray, most: int, rng: np.random.Generator) -> FactorCount:
+    """Add factors to standardised (T, N) data, NaN where missing, while each lowers the BIC.
+
+    Each comparison is made under the smaller model. Missing cells are drawn from it, periods whose residuals
+    are larger than usual are scaled down, and the penalty grows with the residuals' autocorrelation.
+    Last factors that merge with the rest of the spectrum are put down to correlated noise, and dropped.
+    """
+    T, N = X.shape
+    model = FactorModel(np.zeros((N, 0)), np.ones(N), float(N))
+    while True:
+        k = model.loadings.shape[1]
+        completed = _complete(X, model, rng)
+        residuals = _residuals(completed, model)
+        inflation = _serial_inflation(residuals)
+        if k == most:
+            break
+        smaller, larger = _nested_fits(completed / _period_scales(residuals), model.noise, k)
+        if smaller.deviance - larger.deviance <= inflation * _penalty(T, N - k):
+            break
+        model = _maximise(*_compress(completed, model.noise, k), larger.noise, k + 1)
+    separated = separated_factors(eigenvalues(completed / np.sqrt(model.noise)), k)
+    if separated < k:
+        return count_factors(X, separated, rng)
+    return FactorCount(model, completed, (~np.isnan(X)).sum(axis=0), inflation)
+
+
+def _penalty(T: int, N: int) -> float:
+    """BIC's price for N loadings a period, or what the top eigenvalue of noise may gain if that is more."""
+    edge = (1 + math.sqrt(N / T) + 2 / math.sqrt(T)) ** 2
+    return max(N * math.log(T) / T, edge - 1 - math.log(edge))
+
+
+def _nested_fits(X: np.ndarray, noise: np.ndarray, k: int) -> tuple[FactorModel, FactorModel]:
+    """The fits with k and k + 1 factors.
+
+    With too few factors some noise variances fall to zero, and a search from there stays there; so each
+    fit also starts afresh.
+    """
+    components, variances = _compress(X, noise, k)
+
+    def best(starts: list[np.ndarray], k: int) -> FactorModel:
+        fits = (_maximise(components, variances, start, k) for start in starts)
+        return min(fits, key=lambda model: model.deviance)
+
+    larger = best([noise, variances], k + 1)
+    return best([noise, larger.noise], k), larger
+
+
+def _compress(X: np.ndarray, noise: np.ndarray, k: int) -> tuple[np.ndarray, np.ndarray]:
+    """The covariances of the series with their leading principal components, and the series' variances."""
+    T, N = X.shape
+    variances = np.einsum("tn,tn->n", X, X) / T
+    scaled = X / np.sqrt(noise)
+    values, vectors = (part[..., -(k + _COMPONENTS) :] for part in np.linalg.eigh(gram(scaled)))
+    if N > T:
+        return vectors.T @ X / math.sqrt(T), variances
+    return (vectors * np.sqrt(np.maximum(values, 0))).T * np.sqrt(noise), variances
+
+
+def _maximise(components: np.ndarray, variances: np.ndarray, noise: np.ndarray, k: int) -> FactorModel:
+    """Jöreskog's method: profile the loadings out, and descend in the logarithms of the noise variances."""
+    from scipy.optimize import Bounds, minimize
+
+    def profile(noise: np.ndarray) -> FactorModel:
+        values, vectors = np.linalg.eigh(components / noise @ components.T)
+        values, vectors = np.maximum(values[::-1][:k], 1), vectors[:, ::-1][:, :k]
+        deviance = np.sum(np.log(noise) + variances / noise) - np.sum(values - 1 - np.log(values))
+        return FactorModel(components.T @ vectors * np.sqrt(1 - 1 / values), noise, float(deviance))
+
+    def unexplained(model: FactorModel) -> np.ndarray:
+        return variances - (model.loadings**2).sum(axis=1)
+
+    def objective(logs: np.ndarray) -> tuple[float, np.ndarray]:
+        model = profile(np.exp(logs))
+        return model.deviance, 1 - unexplained(model) / model.noise
+
+    for _ in range(10):
+        noise = np.clip(unexplained(profile(noise)), _FLOOR * variances, variances)
+    bounds = Bounds(np.log(_FLOOR * variances), np.log(variances))
+    options = {"maxiter": 200, "gtol": 1e-4, "ftol": 1e-8}
+    best = minimize(objective, np.log(noise), jac=True, method="L-BFGS-B", bounds=bounds, options=options)
+    return profile(np.exp(best.x))
+
+
+def _residuals(X: np.ndarray, model: FactorModel) -> np.ndarray:
+    """What the factors leave, in units of the noise."""
+    scale = np.sqrt(model.noise)
+    basis = np.linalg.qr(model.loadings / scale[:, None])[0]
+    scaled = X / scale
+    scaled -= scaled @ basis @ basis.T
+    return scaled
+
+
+def _period_scales(residuals: np.ndarray) -> np.ndarray:
+    sizes = np.einsum("tn,tn->t", residuals, residuals)
+    usual = np.median(sizes)
+    return np.sqrt(np.maximum(sizes / usual, 1) if usual > 0 else np.ones_like(sizes))[:, None]
+
+
+def _serial_inflation(residuals: np.ndarray) -> float:
+    """How much autocorrelation lifts the top eigenvalue of noise, for an AR(1), up to a factor of 3.
+
+    Levelling the leading components first keeps a persistent factor from passing for persistent noise.
+    """
+    left, singular, _ = np.linalg.svd(residuals[:, :: max(1, residuals.shape[1] // 200)], full_matrices=False)
+    levelled = left * np.minimum(singular, np.median(singular))
+    power = np.vdot(levelled, levelled)
+    rho = abs(np.vdot(levelled[1:], levelled[:-1])) / power if power > 0 else 0.0
+    return min(3.0, (1 + rho) / (1 - rho))
+
+
+def _complete(X: np.ndarray, model: FactorModel, rng: np.random.Generator) -> np.ndarray:
+    """X, centred, with its missing cells drawn from the model that EM fits to the observed ones."""
+    seen = ~np.isnan(X)
+    if seen.all():
+        return X
+    data, mask = np.where(seen, X, 0.0), seen.astype(float)
+    mean, loadings, noise = np.zeros(X.shape[1]), model.loadings, model.noise
+    for _ in range(_IMPUTATION_STEPS):
+        previous = noise
+        mean, loadings, noise = _refit(data, mask, *_posterior(data, mask, mean, loadings, noise))
+        if np.abs(np.log(noise / previous)).max() < 1e-3:
+            break
+    scores, covariances = _posterior(data, mask, mean, loadings, noise)
+    scores += (np.linalg.cholesky(covariances) @ rng.standard_normal((*scores.shape, 1)))[:, :, 0]
+    drawn = mean + scores @ loadings.T + np.sqrt(noise) * rng.standard_normal(X.shape)
+    completed = np.where(seen, X, drawn)
+    return completed - completed.mean(axis=0)
+
+
+def _outer(rows: np.ndarray) -> np.ndarray:
+    return rows[:, :, None] * rows[:, None, :]
+
+
+def _posterior(
+    data: np.ndarray, mask: np.ndarray, mean: np.ndarray, loadings: np.ndarray, noise: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    weighted = loadings / noise[:, None]
+    precisions = np.eye(loadings.shape[1]) + np.tensordot(mask, _outer(loadings) / noise[:, None, None], 1)
+    covariances = np.linalg.inv(precisions)
+    evidence = data @ weighted - mask @ (mean[:, None] * weighted)
+    return (covariances @ evidence[:, :, None])[:, :, 0], covariances
+
+
+def _refit(
+    data: np.ndarray, mask: np.ndarray, scores: np.ndarray, covariances: np.ndarray
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """The M step, with the factors' mean and covariance set free, which speeds EM for strong factors."""
+    regressors = np.column_stack([np.ones(len(scores)), scores - scores.mean(axis=0)])
+    moments = _outer(regressors)
+    moments[:, 1:, 1:] += covariances
+    cross = data.T @ regressors
+    fitted = np.linalg.solve(np.tensordot(mask.T, moments, 1), cross[:, :, None])[:, :, 0]
+    counts = mask.sum(axis=0)
+    noise = (np.einsum("tn,tn->n", data, data) - (fitted * cross).sum(axis=1)) / counts
+    loadings = fitted[:, 1:] @ np.linalg.cholesky(moments[:, 1:, 1:].mean(axis=0))
+    return fitted[:, 0], loadings, np.maximum(noise, _FLOOR)

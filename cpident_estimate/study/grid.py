@@ -1,0 +1,141 @@
+"""The settings of a study, checked and in the plain form in which its results file keeps them."""
+
+from __future__ import annotations
+
+import json
+import zlib
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+from fractions import Fraction
+from importlib.metadata import version
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from cpident.errors import InputError
+from cpident.inputs.arrays import as_pair
+from cpident.inputs.numbers import format_exact, parse_text
+from cpident_estimate.api import METHODS
+from cpident_estimate.data.simulation import Simulation, simulate
+from cpident_estimate.fitting.settings import whole_number
+
+# A method is a set of options for `fit`. Two have values that only a simulation can supply:
+# "verdict": True passes the design's report, and "start": "truth" starts from the true loadings.
+NAMED_METHODS: dict[str, dict[str, Any]] = {
+    "qmle": {},
+    "qmle-verdict": {"verdict": True},
+    **{name: {"method": name} for name in METHODS},
+}
+_OPTIONS = ("method", "verdict", "start", "ranks", "bound", "variance_floor", "n_starts", "max_iter", "tol")
+
+
+class Replication(NamedTuple):
+    """One simulated data set, which every method is given."""
+
+    design: str
+    p: int
+    q: int
+    T: int
+    replication: int
+
+
+@dataclass(frozen=True)
+class Grid:
+    """Everything that the results of a study depend on. A design is a name, or a pair as rows of text."""
+
+    designs: dict[str, Any]
+    sizes: list[list[int]]
+    methods: dict[str, dict[str, Any]]
+    d: int | None
+    noise: str
+    seed: int
+    release: str
+
+    def replications(self, count: int) -> list[Replication]:
+        """All of replication 0, then all of replication 1: stopping early leaves a balanced grid."""
+        cells = [(design, p, q, T) for design in self.designs for p, q, T in self.sizes]
+        return [Replication(*cell, number) for number in range(count) for cell in cells]
+
+    def design(self, name: str) -> str | tuple[Any, Any]:
+        """The design as `simulate` takes it."""
+        design = self.designs[name]
+        return design if isinstance(design, str) else (_fractions(design["A"]), _fractions(design["B"]))
+
+    def simulate(self, task: Replication) -> Simulation:
+        """The data of a replication, which depend on nothing else in the grid.
+
+        T is left out of the seed, so that sample sizes are compared on the same parameters.
+        """
+        key = zlib.crc32(json.dumps(self.designs[task.design]).encode()), task.p, task.q, task.replication
+        seed = np.random.SeedSequence(self.seed, spawn_key=key)
+        return simulate(self.design(task.design), task.p, task.q, task.T, self.d, seed, self.noise)
+
+
+def make_grid(designs: Any, sizes: Any, methods: Any, d: int | None, noise: str, seed: int) -> Grid:
+    """Check the arguments of `run_study`, so that a mistake stops the study before it starts."""
+    grid = Grid(
+        designs={label: _design(design) for label, design in _labelled(designs, "designs").items()},
+        sizes=_sizes(sizes),
+        methods={label: _method(method) for label, method in _labelled(methods, "methods").items()},
+        d=None if d is None else whole_number(d, "d"),
+        noise=noise,
+        seed=whole_number(seed, "seed", 0),
+        release=version("cpident"),
+    )
+    for task in grid.replications(1):
+        grid.simulate(task._replace(T=1))
+    return grid
+
+
+def _labelled(given: Any, what: str) -> dict[str, Any]:
+    if isinstance(given, Mapping):
+        labels, values = list(given), list(given.values())
+    else:
+        labels = values = (
+            list(given) if isinstance(given, Iterable) and not isinstance(given, str) else [given]
+        )
+    if not labels or not all(isinstance(label, str) for label in labels):
+        raise InputError(f"{what} must be one or more names, or a dict with names as keys")
+    return dict(zip(labels, values))
+
+
+def _design(design: Any) -> Any:
+    if isinstance(design, str):
+        return design
+    if not isinstance(design, tuple | list) or len(design) != 2:
+        raise InputError("a design must be a name or a pair (A, B)")
+    pair = as_pair(*design)
+    return {"A": _texts(pair.A), "B": _texts(pair.B)}
+
+
+def _texts(rows: Iterable[Iterable[Fraction]]) -> list[list[str]]:
+    return [[format_exact(entry) for entry in row] for row in rows]
+
+
+def _fractions(rows: list[list[str]]) -> np.ndarray:
+    return np.array([[parse_text(entry)[0] for entry in row] for row in rows])
+
+
+def _sizes(sizes: Any) -> list[list[int]]:
+    table = np.atleast_2d(np.array(list(sizes) if isinstance(sizes, Iterable) else sizes, dtype=object))
+    if table.ndim != 2 or table.shape[1] != 3 or not len(table):
+        raise InputError(f"sizes must be one or more triples (p, q, T), not {sizes!r}")
+    triples = [tuple(whole_number(value, name) for value, name in zip(row, "pqT")) for row in table]
+    return [list(triple) for triple in dict.fromkeys(triples)]
+
+
+def _method(method: Any) -> dict[str, Any]:
+    if not isinstance(method, Mapping):
+        if not isinstance(method, str) or method not in NAMED_METHODS:
+            raise InputError(f"a method must be one of {', '.join(NAMED_METHODS)}, not {method!r}")
+        return NAMED_METHODS[method]
+    if unknown := [name for name in method if name not in _OPTIONS]:
+        raise InputError(f"{unknown[0]!r} is not an option of a method; those are {', '.join(_OPTIONS)}")
+    if method.get("method", METHODS[0]) not in METHODS:
+        raise InputError(f"method must be one of {', '.join(METHODS)}, not {method['method']!r}")
+    if not isinstance(method.get("start", "truth"), str) or method.get("start", "truth") != "truth":
+        raise InputError('the only start that a study can give is "truth"')
+    try:
+        return json.loads(json.dumps(dict(method), allow_nan=False, default=lambda value: value.tolist()))
+    except (AttributeError, ValueError):
+        raise InputError(f"the options of a method must be finite numbers or text, not {method!r}") from None

@@ -1,0 +1,163 @@
+"""Running, resuming and summarising a study."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Mapping
+from contextlib import nullcontext
+from dataclasses import asdict, dataclass
+from functools import partial
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from cpident.errors import InputError
+from cpident.output import PathLike, printable
+from cpident_estimate.fitting.settings import whole_number
+from cpident_estimate.study.grid import Grid, Replication, make_grid
+from cpident_estimate.study.journal import Entry, open_journal, read_journal
+from cpident_estimate.study.replicate import replicate, verdicts
+
+_CELL = ["design", "method", "p", "q", "T"]
+_MEASURES = ("rmse_A", "rmse_B", "mse_Z", "loglik", "iterations")
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Study:
+    """The `settings` of a study and its `records`, one line a fit, in the order of the grid.
+
+    A record has the design, method, p, q, T and replication; `rmse_A` and `rmse_B` after alignment; `mse_Z`,
+    which is |Z_hat - Z|^2 / pq for the Khatri-Rao product; `loglik`, `iterations`, `converged` and `at_bound`;
+    and `failed`, with its `error`. `seconds`, each record's CPU time, is kept apart because it alone varies
+    between runs.
+    """
+
+    settings: dict[str, Any]
+    records: pd.DataFrame
+    seconds: pd.Series
+
+    def table(self) -> pd.DataFrame:
+        """For each cell of the grid, the mean errors of the fits that did not fail, with Monte Carlo errors."""
+        records = self.records.assign(unconverged=~self.records.converged & ~self.records.failed)
+        cells = records.groupby(_CELL, sort=False)
+        columns = {
+            "replications": cells.size(),
+            "failed": cells.failed.sum(),
+            "unconverged": cells.unconverged.sum(),
+        }
+        for name in ("rmse_A", "rmse_B", "mse_Z"):
+            columns |= {name: cells[name].mean(), f"{name}_se": cells[name].sem()}
+        return pd.DataFrame(columns)
+
+    def summary(self) -> str:
+        """The table for reading, and the commonest causes of failure."""
+        if self.records.empty:
+            return "A study with no finished replication."
+        table = self.table()
+        for name in ("rmse_A", "rmse_B"):
+            table[name] = [_with_error(*pair) for pair in zip(table[name], table[f"{name}_se"])]
+        shown = table[["replications", "failed", "unconverged", "rmse_A", "rmse_B"]].reset_index()
+        shown[["design", "method"]] = shown[["design", "method"]].map(printable)
+        lines = ["Mean RMSE x 1000 (Monte Carlo standard error)", "", shown.to_string(index=False)]
+        causes = self.records[self.records.failed].value_counts(["method", "error"]).head(5)
+        failures = [printable(f"{method} failed {n} times: {error}") for (method, error), n in causes.items()]
+        return "\n".join(lines + [""] * bool(failures) + failures)
+
+    def __repr__(self) -> str:
+        return self.summary()
+
+
+def run_study(
+    designs: str | Iterable[str] | Mapping[str, Any] = "interior",
+    sizes: Iterable[Any] = ((20, 20, 100),),
+    methods: str | Iterable[str] | Mapping[str, Any] = "qmle",
+    replications: int = 200,
+    *,
+    d: int | None = None,
+    noise: str = "gaussian",
+    seed: int = 0,
+    path: PathLike | None = None,
+    workers: int | None = None,
+    scheduler: Any = None,
+) -> Study:
+    """Simulate every design at every size (p, q, T) `replications` times, and fit each by every method.
+
+    designs: names that `simulate` knows, or a dict from labels to names or pairs (A, B).
+    methods: "qmle", "qmle-verdict" (given the design's report) or any method of `fit`; or a dict from labels
+        to options of `fit`, where "verdict": True and "start": "truth" are also understood.
+    path: a results file, written as the study goes. If it exists the study resumes, or grows to more
+        replications; any other change of settings is refused.
+    workers, scheduler: local processes (every core by default), or the address of a Dask scheduler.
+    """
+    from cpident.parallel import as_finished, check_workers
+
+    grid = make_grid(designs, sizes, methods, d, noise, seed)
+    tasks = grid.replications(whole_number(replications, "replications"))
+    check_workers(workers)
+    job = partial(replicate, grid, verdicts(grid))
+    journal: Any = nullcontext(([], lambda entry: None)) if path is None else open_journal(path, asdict(grid))
+    with journal as (entries, append):
+        done = _by_task(grid, entries)
+        left = [task for task in tasks if task not in done]
+        for position, entry in as_finished(job, left, workers=workers, scheduler=scheduler, progress="Study"):
+            append(entry)
+            done[left[position]] = entry
+    return _study(grid, {task: done[task] for task in tasks})
+
+
+def load_study(path: PathLike) -> Study:
+    """What a results file holds so far."""
+    settings, entries = read_journal(path)
+    try:
+        grid = Grid(**settings)
+        grid.replications(1)
+    except (TypeError, ValueError):
+        raise InputError("the settings in the results file are damaged") from None
+    return _study(grid, _by_task(grid, entries))
+
+
+def _by_task(grid: Grid, entries: list[Entry]) -> dict[Replication, Entry]:
+    cells, found = set(grid.replications(1)), {}
+    for number, entry in enumerate(entries, start=1):
+        try:
+            task = Replication(*(entry[field] for field in Replication._fields))
+            sound = task._replace(replication=0) in cells and isinstance(task.replication, int)
+            for method in grid.methods:
+                _record(entry["fits"][method])
+        except (KeyError, TypeError, ValueError, OverflowError):
+            sound = False
+        if not sound:
+            raise InputError(f"entry {number} of the results file is damaged; delete it and it is run again")
+        found[task] = entry
+    return found
+
+
+def _record(outcome: dict[str, Any]) -> tuple[Any, ...]:
+    seconds = float(outcome["seconds"])
+    if "error" in outcome:
+        return *(np.nan for _ in _MEASURES), False, False, True, str(outcome["error"]), seconds
+    status = bool(outcome["converged"]), bool(outcome["at_bound"])
+    return *(float(outcome[name]) for name in _MEASURES), *status, False, "", seconds
+
+
+def _study(grid: Grid, done: dict[Replication, Entry]) -> Study:
+    numbers = sorted({task.replication for task in done})
+    rows = [
+        (design, method, *size, number, *_record(entry["fits"][method]))
+        for design in grid.designs
+        for method in grid.methods
+        for size in grid.sizes
+        for number in numbers
+        if (entry := done.get(Replication(design, size[0], size[1], size[2], number)))
+    ]
+    columns = [*_CELL, "replication", *_MEASURES, "converged", "at_bound", "failed", "error", "seconds"]
+    records = pd.DataFrame(rows, columns=columns).astype(
+        {"converged": bool, "at_bound": bool, "failed": bool}
+    )
+    return Study(asdict(grid), records.drop(columns="seconds"), records["seconds"])
+
+
+def _with_error(mean: float, error: float) -> str:
+    if np.isnan(mean):
+        return "-"
+    return f"{1000 * mean:.2f}" + ("" if np.isnan(error) else f" ({1000 * error:.2f})")
