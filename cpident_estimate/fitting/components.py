@@ -1,4 +1,7 @@
-"""The leading principal components of the correlations, from a few passes of subspace iteration."""
+"""The leading principal components of the data, from a few passes of subspace iteration.
+
+Cells are weighted first by their whole variance, and then by what the components leave of it.
+"""
 
 from __future__ import annotations
 
@@ -37,20 +40,29 @@ class Components:
 def principal_components(sample: Sample, settings: Settings, rng: np.random.Generator) -> Components:
     d = settings.d
     k = min(d + _SPARE, sample.T, len(sample.share))
-    weights = sample.used / (sample.variance * np.where(sample.used, sample.share, 1))
+    share = np.where(sample.used, sample.share, 1)
+    floor, weights = settings.variance_floor * sample.variance, sample.used / (sample.variance * share)
     V = sample.over_time(rng.standard_normal((sample.T, k)))
     for rounds in range(1, _MOST_ROUNDS + 1):
         settings.tick()
         V = sample.over_time(np.linalg.qr(sample.over_cells(V * weights))[0] * np.sqrt(sample.T))
-        values, vectors = np.linalg.eigh((V * weights) @ V.T)
-        values, V = np.maximum(values[::-1], 1e-14 * values[-1]), vectors[:, ::-1].T @ V
+        values, V = _principal_axes(V, weights)
+        if rounds == 1:
+            # Only once, and within limits: iterated, the weights would run off to single cells.
+            left = 1 - np.einsum("kr,kr->r", V[:d], V[:d]) / (sample.variance * share)
+            weights = weights / np.maximum(left, max(0.1 * np.median(left[sample.used]), 1e-9))
         if (values[-1] / values[d - 1]) ** (2 * rounds + 1) < 1e-4:
             break
-    V = V / np.where(sample.used, sample.share, 1)
-    F, floor = V[:d], settings.variance_floor * sample.variance
+    values, V = _principal_axes(V, weights)
+    F, V = V[:d] / share, V / share
     noise = np.maximum(sample.variance - np.einsum("kr,kr->r", F, F), floor)
     found = Components(F, noise, np.zeros(len(noise)), V[d:], values[d - 1] / values[d] if k > d else 1.0)
     return found if sample.observed is None else _allow_for_gaps(sample, found, settings)
+
+
+def _principal_axes(V: np.ndarray, weights: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    values, vectors = np.linalg.eigh((V * weights) @ V.T)
+    return np.maximum(values[::-1], 1e-14 * values[-1]), vectors[:, ::-1].T @ V
 
 
 def _allow_for_gaps(sample: Sample, start: Components, settings: Settings) -> Components:

@@ -6,7 +6,7 @@ import numpy as np
 
 from cpident_estimate.fitting.estimate import Estimate, normalise
 from cpident_estimate.fitting.expectation import expect
-from cpident_estimate.fitting.run import Run, cancellation_at, leverage
+from cpident_estimate.fitting.run import Run, diverges, leverage
 from cpident_estimate.fitting.sample import FEWEST_OBSERVATIONS, Sample
 from cpident_estimate.fitting.settings import Settings
 from cpident_estimate.fitting.tensors import cancellation
@@ -48,7 +48,7 @@ def conclude(
 def _edges(sample: Sample, run: Run, settings: Settings) -> list[str]:
     """A sentence for each edge of the parameter set that the fit lies on."""
     point, edges = run.point, []
-    if cancellation_at(sample, point) > settings.bound * (1 - 1e-6):
+    if diverges(sample, point, settings.bound):
         edges.append(
             f"The fit diverges: the likelihood still rises as factors grow and cancel each other, and it was "
             f"held at the bound on cancellation ({settings.bound:g}). The loadings are not a maximum and "
@@ -57,9 +57,9 @@ def _edges(sample: Sample, run: Run, settings: Settings) -> list[str]:
     vanishing = _vanishing_noise(sample, run, settings)
     if vanishing.any():
         edges.append(
-            f"The noise variance vanishes in {_cells(sample, vanishing)}: the factors reproduce the data there "
-            f"exactly (a Heywood case), so the fit is not a regular maximum. Look for duplicated or derived "
-            f"series, or try fewer factors."
+            f"The noise variance vanishes in {_cells(sample, vanishing)}: the factors reproduce the "
+            f"data there exactly (a Heywood case), so the fit is not a regular maximum. Look for "
+            f"duplicated or derived series, or try fewer factors."
         )
     weakest = np.linalg.eigvalsh((point.F * (sample.share / point.noise)) @ point.F.T)
     if weakest[0] < max(1e-3, 1e-13 * weakest[-1]):

@@ -26,25 +26,28 @@ _SLOW = 0.05
 def climb_fast(sample: Sample, run: Run, settings: Settings) -> Run:
     """Iterate until the gain still to come, judged by the last gains, is below the tolerance."""
     reach, trail, gain_before = 4.0, [run.point], np.inf
+    inner_tol = settings.tol / 100
     while run.iterations < settings.max_iter:
-        last, run = run, _step(sample, run, settings)
+        last, run = run, _step(sample, run, settings, inner_tol)
         gain, tol = run.loglik - last.loglik, max(settings.tol, resolution(sample, run.point))
         ratio = min(abs(gain / gain_before), 0.999) if np.isfinite(gain_before) else 0.99
         if abs(gain) * max(ratio / (1 - ratio), 0.01) < tol or abs(gain) < resolution(sample, run.point):
             return replace(run, settled=True)
+        if np.isfinite(gain_before):  # the core need be no more exact than the next gain is large
+            inner_tol = max(settings.tol, abs(gain) * ratio) / 100
         trail, gain_before = [*trail[-2:], run.point], gain
         if len(trail) == 3 and ratio > _SLOW and run.iterations < settings.max_iter:
-            run, reach = _leap(sample, run, trail, reach, settings)
+            run, reach = _leap(sample, run, trail, reach, settings, inner_tol)
             trail, gain_before = [run.point], np.inf
     return run
 
 
-def _step(sample: Sample, run: Run, settings: Settings) -> Run:
+def _step(sample: Sample, run: Run, settings: Settings, inner_tol: float) -> Run:
     settings.tick()
     old = run.point
     expected = expect(sample, old.F, old.noise, run.posterior)
     problem = LoadingProblem(sample, expected.target, expected.weights, settings)
-    best = problem.solve(old.A, old.B, old.H @ expected.root, run.multiplier)
+    best = problem.solve(old.A, old.B, old.H @ expected.root, run.multiplier, inner_tol)
     F = best.H.T @ khatri_rao(best.a, best.b).T
     floor = settings.variance_floor * sample.variance
     noise = np.maximum(expected.noise(F), floor)
@@ -62,7 +65,7 @@ def _step(sample: Sample, run: Run, settings: Settings) -> Run:
 
 
 def _leap(
-    sample: Sample, run: Run, trail: list[Parameters], reach: float, settings: Settings
+    sample: Sample, run: Run, trail: list[Parameters], reach: float, settings: Settings, inner_tol: float
 ) -> tuple[Run, float]:
     """Extrapolate three successive points, step once from there, and keep the result if it is higher."""
     first, second, third = (_coordinates(point) for point in trail)
@@ -78,7 +81,7 @@ def _leap(
     noise = np.exp(np.clip(log_noise, third[3] - 3, third[3] + 3))
     point = Parameters(A, B, H, np.maximum(noise, settings.variance_floor * sample.variance), offset)
     point = point.with_unit_columns()
-    landed = _step(sample, replace(run, point=point, posterior=evaluate(sample, point)), settings)
+    landed = _step(sample, replace(run, point=point, posterior=evaluate(sample, point)), settings, inner_tol)
     if landed.loglik >= run.loglik:
         return landed, min(4 * reach, 4096.0) if length == reach else reach
     return replace(run, iterations=landed.iterations), max(2.0, length / 4)

@@ -76,7 +76,7 @@ def climb_lbfgsb(sample: Sample, run: Run, settings: Settings) -> Run:
     lowest["noise"] = np.log(settings.variance_floor * sample.variance)
 
     def loss(x: np.ndarray) -> tuple[float, np.ndarray]:
-        # Measured from the start, so that SciPy's relative rule becomes the absolute one of the other methods.
+        # Measured from the start, SciPy's relative rule becomes the other methods' absolute one.
         value, slope = chart.loss(x)
         return value + run.loglik, slope
 

@@ -31,8 +31,8 @@ class LoadingProblem:
             a, b = double_axis.impose(a, b, self.settings.double_axis) or (a, b)
         return P, Q, core, core.at(a, b)
 
-    def solve(self, A: np.ndarray, B: np.ndarray, H: np.ndarray, multiplier: float) -> CorePoint:
-        """A better feasible point, with `a` and `b` at full size."""
+    def solve(self, A: np.ndarray, B: np.ndarray, H: np.ndarray, multiplier: float, tol: float) -> CorePoint:
+        """A better feasible point, with `a` and `b` at full size. `tol` is in log-likelihood per value."""
         moved = self.sweep(A, B, H, multiplier)
         P, Q, core, point = self.within(*map(unit_columns, moved))
         if point.multiplier or multiplier:
@@ -40,8 +40,7 @@ class LoadingProblem:
             held = self.within(A, B)
             if held[3].explained > point.explained:
                 P, Q, core, point = held
-        tol = 0.02 * self.sample.size * self.settings.tol
-        point = climb(core, point, tol, self.settings.double_axis)
+        point = climb(core, point, 2 * self.sample.size * tol, self.settings.double_axis)
         return CorePoint(P @ point.a, Q @ point.b, point.H, point.explained, point.multiplier)
 
     def sweep(

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -15,17 +15,26 @@ from cpident_estimate.fitting.estimate import Estimate
 from cpident_estimate.fitting.fast import climb_fast
 from cpident_estimate.fitting.lbfgsb import climb_lbfgsb
 from cpident_estimate.fitting.likelihood import Parameters, balanced_parameters
-from cpident_estimate.fitting.run import Run, cancellation_at
+from cpident_estimate.fitting.run import Run, cancellation_at, diverges
 from cpident_estimate.fitting.sample import Sample, prepare
-from cpident_estimate.fitting.search import Method, begin, impose_double_axis, search
+from cpident_estimate.fitting.search import LITTLE_CANCELLATION, Method, begin, impose_double_axis, search
 from cpident_estimate.fitting.settings import Settings, allowed_ranks, number_between, whole_number
 from cpident_estimate.fitting.starts import Starts
 
-# Each method with its usual limit on iterations, and the number that a trial start gets.
-_METHODS: dict[str, tuple[Method, int, int]] = {
-    "fast": (climb_fast, 1000, 30),
-    "lbfgsb": (climb_lbfgsb, 5000, 200),
-    "em": (climb_em, 5000, 200),
+
+class _Choice(NamedTuple):
+    """A method with its usual stopping rule, and the iterations that a trial start gets."""
+
+    climb: Method
+    tol: float
+    max_iter: int
+    trial_iter: int
+
+
+_METHODS = {
+    "fast": _Choice(climb_fast, 1e-12, 1000, 30),
+    "lbfgsb": _Choice(climb_lbfgsb, 1e-10, 5000, 200),
+    "em": _Choice(climb_em, 1e-10, 5000, 200),
 }
 METHODS = tuple(_METHODS)
 
@@ -52,7 +61,7 @@ def maximize(
     `double_axis` makes the Jacobian of one column singular; the fit finds which. The parameter set
     holds the points whose cancellation is at most `bound` (100), and whose noise variances are at least
     `variance_floor` (1e-9) times the variances of their series. A climb stops when the log-likelihood
-    per value has less than `tol` (1e-10) to gain, or after `max_iter` iterations.
+    per value has less than `tol` to gain, or after `max_iter` iterations.
 
     A `start`, which is a pair (A, B) or an earlier estimate, replaces the search over starts. Otherwise
     up to ten starts are tried, or exactly `n_starts`. Progress is shown on a terminal once a fit has
@@ -63,7 +72,7 @@ def maximize(
     method = defaults.DEFAULT_METHOD if method is None else method
     if method not in METHODS:
         raise InputError(f"method must be one of {', '.join(METHODS)}, not {method!r}")
-    climb, usual_iter, trial_iter = _METHODS[method]
+    climb, usual_tol, usual_iter, trial_iter = _METHODS[method]
     sample, d, rng = prepare(values), whole_number(d, "d"), defaults.generator(seed)
     _check_size(sample, d)
     settings = Settings(
@@ -75,7 +84,7 @@ def maximize(
         ),
         max_iter=whole_number(_or(max_iter, usual_iter), "max_iter"),
         trial_iter=trial_iter,
-        tol=number_between(_or(tol, defaults.DEFAULT_TOL), "tol", 0),
+        tol=number_between(_or(tol, usual_tol), "tol", 0),
     )
     n_starts = None if n_starts is None else whole_number(n_starts, "n_starts")
     if double_axis:
@@ -96,43 +105,61 @@ def _constrain(
     sample: Sample, run: Run, settings: Settings, method: str, double_axis: bool
 ) -> tuple[Run, Settings, list[str]]:
     """Finish under the constraints that are not boxes, which only the fast method can hold."""
-    point, notes = run.point, []
-    outside = method != "fast" and cancellation_at(sample, point) > settings.bound
+    fast = _METHODS["fast"]
+    own = settings if method == "fast" else replace(settings, max_iter=fast.max_iter, tol=fast.tol)
     if double_axis:
         imposed = impose_double_axis(sample, run, settings)
         if imposed is None:
             raise InputError("no loadings with a double axis lie near these data; fit without the constraint")
-        point, settings = imposed[0], replace(settings, double_axis=imposed[1])
-    elif not outside:
-        return run, settings, notes
-    if method != "fast":
-        held = "the double axis" if double_axis else "the bound on cancellation"
-        notes.append(f'Method "{method}" cannot hold {held}, so the default method finished the fit.')
-    last = climb_fast(sample, begin(sample, point), settings)
-    return replace(last, iterations=run.iterations + last.iterations), settings, notes
+        own = replace(own, double_axis=imposed[1])
+        last = climb_fast(sample, begin(sample, imposed[0]), own)
+    else:
+        # A first-order method creeps along a diverging path and may stop anywhere on it.
+        outside = cancellation_at(sample, run.point) > settings.bound
+        suspect = cancellation_at(sample, run.point) > LITTLE_CANCELLATION
+        stopped_by_user = not run.settled and settings.max_iter < _METHODS[method].max_iter
+        if method == "fast" or not (outside or (suspect and not stopped_by_user)):
+            return run, settings, []
+        last = climb_fast(sample, begin(sample, run.point), own)
+        if not outside and not diverges(sample, last.point, settings.bound):
+            return run, settings, []
+    held = "the double axis" if double_axis else "the bound on cancellation"
+    note = f'Method "{method}" cannot hold {held}, so the default method finished the fit.'
+    last = replace(last, iterations=run.iterations + last.iterations)
+    return last, own, [] if method == "fast" else [note]
 
 
 def _given_start(sample: Sample, start: Any, settings: Settings, rng: np.random.Generator) -> Parameters:
     A, B = _checked_pair((start.A, start.B) if isinstance(start, Estimate) else start, sample, settings.d)
     if isinstance(start, Estimate):
         mean = None if sample.observed is None else start.mean
-        point = balanced_parameters(sample, A, B, start.factor_cov, start.noise_var, mean)
-        # Variances from other data, or in other units, would mislead; the loadings alone never do.
-        shares = point.noise / sample.variance
-        fitted = np.einsum("kr,kr->r", point.F, point.F) / sample.variance + shares
-        if not start.at_bound or shares.min() > 1e-3:
-            if 0.25 < np.median(fitted[sample.used]) < 4 and np.abs(point.offset).max() < 100:
-                noise = np.maximum(point.noise, settings.variance_floor * sample.variance)
-                if _within_ranks(point, settings):
-                    return replace(point, noise=noise)
-    return Starts(sample, settings, rng).at(A / sample.row_scale[:, None], B / sample.column_scale[:, None])
+        with np.errstate(all="ignore"):
+            point = balanced_parameters(sample, A, B, start.factor_cov, start.noise_var, mean)
+            if _suits(sample, point, settings):
+                return replace(
+                    point, noise=np.maximum(point.noise, settings.variance_floor * sample.variance)
+                )
+    A, B = (X / np.abs(X).max(axis=0) for X in (A, B))
+    rows, columns = (np.sqrt(units)[:, None] for units in sample.relative_units)
+    return Starts(sample, settings, rng).at(A / rows, B / columns)
 
 
-def _within_ranks(point: Parameters, settings: Settings) -> bool:
-    return all(
+def _suits(sample: Sample, point: Parameters, settings: Settings) -> bool:
+    """Whether an earlier estimate can be taken whole; if not, only its loadings are.
+
+    It must be feasible and of the data's size. A variance that has vanished would never recover.
+    """
+    total = (np.einsum("kr,kr->r", point.F, point.F) + point.noise + point.offset**2) / sample.variance
+    if not np.isfinite(total).all() or not 0.25 < np.median(total[sample.used]) < 4:
+        return False
+    shares = (point.noise / sample.variance)[sample.used]
+    strengths = np.linalg.eigvalsh((point.F * (sample.share / point.noise)) @ point.F.T)
+    within_ranks = all(
         rank == min(X.shape) or np.linalg.matrix_rank(X, tol=1e-9) <= rank
         for X, rank in zip((point.A, point.B), settings.ranks)
     )
+    bounded = cancellation_at(sample, point) < 1.02 * settings.bound
+    return bool(within_ranks and bounded and shares.min() > 1e-4 * np.median(shares) and strengths[0] > 1e-2)
 
 
 def _checked_pair(start: Any, sample: Sample, d: int) -> tuple[np.ndarray, np.ndarray]:
@@ -144,7 +171,7 @@ def _checked_pair(start: Any, sample: Sample, d: int) -> tuple[np.ndarray, np.nd
 
 
 def _check_size(sample: Sample, d: int) -> None:
-    if sample.T <= d:
+    if d >= sample.T:
         raise InputError(
             f"d = {d} factors need more than {d} periods with data, and there are T = {sample.T}"
         )

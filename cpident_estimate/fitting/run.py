@@ -35,6 +35,11 @@ def cancellation_at(sample: Sample, point: Parameters) -> float:
     return cancellation(rows * point.A, columns * point.B, point.H @ point.H.T)
 
 
+def diverges(sample: Sample, point: Parameters, bound: float) -> bool:
+    """Whether the cancellation has reached the bound, or a level beyond which gains drown in rounding."""
+    return cancellation_at(sample, point) > min(0.98 * bound + 0.02, 1e4)
+
+
 def resolution(sample: Sample, point: Parameters) -> float:
     """The rounding error of the log-likelihood, which grows as the noise becomes small."""
     return 2e-15 * float(sample.share @ (sample.variance / point.noise)) / sample.size

@@ -27,7 +27,7 @@ from cpident_estimate.fitting.starts import Starts
 Method = Callable[[Sample, Run, Settings], Run]
 
 USUAL_STARTS = 10
-_LITTLE_CANCELLATION = 2.5
+LITTLE_CANCELLATION = 2.5
 _MUCH_LESS = 2.0
 _FINALISTS = 3
 
@@ -102,14 +102,22 @@ def _deviance(sample: Sample, gain: float) -> float:
 
 
 def _clearly_right(starts: Starts, run: Run) -> bool:
-    return cancellation_at(starts.sample, run.point) < _LITTLE_CANCELLATION and starts.explained_by(run.point)
+    return cancellation_at(starts.sample, run.point) < LITTLE_CANCELLATION and starts.explained_by(run.point)
 
 
 def _finalists(sample: Sample, runs: list[Run]) -> list[Run]:
     """The preferred trial, and the next ones that differ from it and could still overtake it."""
     chosen: list[Run] = []
     while runs and len(chosen) < _FINALISTS:
-        chosen.append(best := preferred(sample, runs))
+        best = preferred(sample, runs)
+        # Of trials that ended alike, the earliest depends least on the seed.
+        chosen.append(
+            next(
+                r
+                for r in runs
+                if _alike(r.point, best.point) and _deviance(sample, best.loglik - r.loglik) < 1
+            )
+        )
         runs = [
             run
             for run in runs

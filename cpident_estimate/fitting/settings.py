@@ -15,7 +15,6 @@ from cpident.errors import InputError
 DEFAULT_METHOD = "fast"
 DEFAULT_BOUND = 100.0
 DEFAULT_VARIANCE_FLOOR = 1e-9
-DEFAULT_TOL = 1e-10
 
 
 @dataclass(frozen=True)
@@ -28,7 +27,7 @@ class Settings:
     variance_floor: float = DEFAULT_VARIANCE_FLOOR
     max_iter: int = 1000
     trial_iter: int = 30
-    tol: float = DEFAULT_TOL
+    tol: float = 1e-12
     double_axis: int | None = None
     tick: Callable[[], object] = lambda: None
 

@@ -17,11 +17,15 @@ from cpident_estimate.fitting.tensors import khatri_rao, leading_basis, unit_col
 
 
 class Starts:
-    """An endless sequence of starts: first from the geometry of the principal components, then random."""
+    """An endless sequence of starts: first from the geometry of the principal components, then random.
+
+    The first draws from a generator of its own, so a fit that needs no other is the same for every seed.
+    """
 
     def __init__(self, sample: Sample, settings: Settings, rng: np.random.Generator) -> None:
         self.sample, self.settings, self.rng = sample, settings, rng
-        self.components = found = principal_components(sample, settings, rng)
+        self.fixed = np.random.default_rng(2**40)
+        self.components = found = principal_components(sample, settings, self.fixed)
         self.problem = LoadingProblem(sample, found.F, sample.share / found.noise, settings)
         # Scales that make the noise as even as a change of units can.
         self.rows, self.columns = separable_scales(
@@ -30,10 +34,10 @@ class Starts:
 
     def __iter__(self) -> Iterator[Parameters]:
         found, d = self.components, self.settings.d
-        yield self._geometric(found.F)
+        yield self._geometric(found.F, self.fixed)
         for extra in range(1, len(found.spare) + 1):
             yield self._random()
-            yield self._geometric(np.vstack([found.F, found.spare[:extra]]))
+            yield self._geometric(np.vstack([found.F, found.spare[:extra]]), self.rng)
         while True:
             yield self._random()
             yield self.at(*(self.rng.standard_normal((rows, d)) for rows in self.sample.shape))
@@ -81,13 +85,13 @@ class Starts:
             cube = np.where(holes, P @ (P.T @ cube @ Q) @ Q.T, cube)
         return cube
 
-    def _geometric(self, F: np.ndarray) -> Parameters:
+    def _geometric(self, F: np.ndarray, rng: np.random.Generator) -> Parameters:
         d = self.settings.d
         P, Q, span, sizes = self._compressed(F)
-        a, b, distance = nearest_rank_ones(span, max(100, 4 * d * d), self.rng)
+        a, b, distance = nearest_rank_ones(span, max(100, 4 * d * d), rng)
         if len(distance) < d:
             spare = d - len(distance)
-            a, b = (np.hstack([x, unit_columns(self.rng.standard_normal((len(x), spare)))]) for x in (a, b))
+            a, b = (np.hstack([x, unit_columns(rng.standard_normal((len(x), spare)))]) for x in (a, b))
         ridge = np.clip(4 * np.median(distance[:d]), 1e-8, 0.05)
         # Components beyond the d-th suggest candidates, but count only as much as they are strong.
         target = span.reshape(-1, len(sizes)) * np.minimum(sizes / max(sizes[:d][-1], 1e-100), 1)
