@@ -13,7 +13,7 @@ import numpy as np
 from flint import fmpq_mat, fmpz_mat
 
 from cpident.errors import InputError
-from cpident.inputs.limits import MAX_ENTRIES, MAX_TOTAL_DIGITS
+from cpident.inputs.limits import MAX_ENTRIES, MAX_EXPONENT_SUM, ORDINARY_EXPONENT
 from cpident.inputs.numbers import Entry, parse_entry, quote
 from cpident.inputs.pair import FloatRows, Labels, Pair, Rows
 from cpident.inputs.precision import check_tolerance, infer_precision
@@ -40,7 +40,7 @@ def as_pair(A: Any, B: Any, tolerance: float | None = None) -> Pair:
     by position, or by label where A and B carry the same labels. Raises InputError, naming the cell.
     """
     tolerance = check_tolerance(tolerance)
-    left, right = _as_table(A, "A"), _as_table(B, "B")
+    left, right = as_table(A, "A"), as_table(B, "B")
     _check_columns(left, right)
     A_rows, A_precision = _parse(left, "A", tolerance)
     B_rows, B_precision = _parse(right, "B", tolerance)
@@ -52,7 +52,7 @@ def as_pair(A: Any, B: Any, tolerance: float | None = None) -> Pair:
     return Pair(A_rows, B_rows, A_precision, B_precision, labels)
 
 
-def _as_table(matrix: Any, name: str) -> Table:
+def as_table(matrix: Any, name: str) -> Table:
     """`matrix` with its cells as a rectangle of rows."""
     if isinstance(matrix, Table):
         return replace(matrix, cells=_rectangle(matrix.cells, name))
@@ -144,13 +144,11 @@ def _check_columns(left: Table, right: Table) -> None:
     if d == e:
         return
     message = f"A and B need one column for each factor, but A is {p} x {d} and B is {q} x {e}"
-    suspects = [name for name, fits in (("B", q == d), ("A", p == e), ("both", p == q)) if fits]
-    if suspects[:2] == ["B", "A"] and p < d:
-        suspects.reverse()  # either would fit, and loadings are usually tall
+    suspects = [name for name, fits in (("A", p == e), ("B", q == d)) if fits] or ["both"] * (p == q)
     if suspects:
-        subject = "Are both" if suspects[0] == "both" else f"Is {suspects[0]}"
-        fix = "--transpose " + suspects[0] if left.places is not None else "its transpose"
-        message += f". {subject} transposed? If so, pass {fix}"
+        subject = "Are both" if suspects == ["both"] else f"Is {' or '.join(suspects)}"
+        flags = " or ".join(f"--transpose {name}" for name in suspects)
+        message += f". {subject} transposed?" + (f" If so, pass {flags}" if left.places is not None else "")
     raise InputError(message)
 
 
@@ -171,18 +169,20 @@ def _parse(table: Table, name: str, tolerance: float | None) -> tuple[Rows, Floa
 
 
 def _entries(table: Table, name: str) -> list[list[Entry]]:
-    rows, budget = [], MAX_TOTAL_DIGITS
+    rows, budget = [], MAX_EXPONENT_SUM
     for i, cells in enumerate(table.cells):
         row: list[Entry] = []
-        for cell in cells:
-            try:
+        try:
+            for cell in cells:
                 entry = parse_entry(cell)
-            except InputError as error:
-                place = f" ({table.places[i]})" if table.places else ""
-                raise InputError(f"{name}, row {i + 1}, column {len(row) + 1}{place}: {error}") from None
-            if entry[1] and (budget := budget - abs(entry[1].last)) < 0:
-                raise InputError(f"{name}, written out, is beyond the limit of {MAX_TOTAL_DIGITS:,} digits")
-            row.append(entry)
+                if (digits := entry[1]) and not -ORDINARY_EXPONENT < digits.first < ORDINARY_EXPONENT:
+                    budget -= max(digits.printed, -digits.first)
+                    if budget < 0:
+                        raise InputError(f"the exponents add up to over the limit of {MAX_EXPONENT_SUM:,}")
+                row.append(entry)
+        except InputError as error:
+            place = f" ({table.places[i]})" if table.places else ""
+            raise InputError(f"{name}, row {i + 1}, column {len(row) + 1}{place}: {error}") from None
         rows.append(row)
     return rows
 

@@ -58,7 +58,7 @@ def decimal_mark(cells: Iterable[str], delimiter: str, decimal: str | None = Non
 def _weigh(proof: dict[str, str], either: dict[str, str], has_integers: bool, delimiter: str) -> str:
     if len(proof) == 2:
         raise InputError(
-            f"{quote(proof['.'])} has a decimal point and {quote(proof[','])} a decimal comma; use one of them"
+            f"{quote(proof['.'])} has a decimal point and {quote(proof[','])} a decimal comma; use only one"
         )
     if proof:
         mark, cell = proof.popitem()

@@ -4,6 +4,7 @@ import numbers
 import re
 from decimal import Decimal
 from fractions import Fraction
+from functools import lru_cache
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -30,7 +31,8 @@ class Digits(NamedTuple):
     printed: int
 
 
-_ZERO = Digits(0, 0, 0)
+_digits = lru_cache(4096)(Digits)  # a matrix has few distinct ones
+ZERO = Digits(-1, 0, 0)  # no digit at all
 Entry = tuple[Fraction, Digits | None]  # None marks a number that is exact by its type
 
 
@@ -39,11 +41,12 @@ def parse_entry(value: Any) -> Entry:
     if type(value) is int:
         return Fraction(value), None
     if isinstance(value, float):
-        return parse_text(float.__repr__(value))
+        return _parse_double(value)
     if isinstance(value, str):
         return parse_text(value)
     if isinstance(value, np.floating):
-        return parse_text(np.format_float_scientific(value, unique=True, trim="-"))
+        text = np.format_float_scientific(value, unique=True, trim="-")
+        return _parse_double(float(text)) if value.itemsize < 8 else parse_text(text)
     if isinstance(value, Decimal):
         return parse_text(str(value))
     if isinstance(value, fmpz | np.bool_):
@@ -51,6 +54,16 @@ def parse_entry(value: Any) -> Entry:
     if isinstance(value, numbers.Rational | fmpq) and not isinstance(value, np.timedelta64):
         return Fraction(int(value.numerator), int(value.denominator)), None
     return _parse_foreign(value)
+
+
+def _parse_double(value: float) -> Entry:
+    """The commonest entry, without the regular expression."""
+    text = float.__repr__(value)
+    if not 1e-4 <= abs(value) < 1e15 or text.endswith(".0"):
+        return parse_text(text)
+    whole, _, decimals = text.partition(".")
+    top, last = int(whole + decimals), -len(decimals)
+    return Fraction(top, 10**-last), _digits(last + len(str(abs(top))) - 1, last, last)
 
 
 def _parse_foreign(value: Any) -> Entry:
@@ -103,12 +116,12 @@ def _decimal(sign: str, whole: str, decimals: str, exponent: str) -> Entry:
     printed = _exponent(exponent) - len(decimals) if exponent else -len(decimals)
     digits = (whole + decimals).lstrip("0")
     if not digits:
-        return Fraction(0), _ZERO
+        return Fraction(0), ZERO
     significant = digits.rstrip("0")
     last = printed + len(digits) - len(significant)
     top = -_integer(significant) if sign == "-" else _integer(significant)
     value = Fraction(top * 10**last) if last >= 0 else Fraction(top, 10**-last)
-    return value, Digits(printed + len(digits) - 1, last, printed)
+    return value, _digits(printed + len(digits) - 1, last, printed)
 
 
 def _exponent(text: str) -> int:

@@ -7,15 +7,17 @@ pooled over the matrix, or over a column that holds enough of it. Nothing here c
 import math
 import numbers
 import sys
-from collections.abc import Sequence
+from collections import Counter
+from collections.abc import Callable, Iterator, Sequence
 from decimal import Decimal
 from fractions import Fraction
+from itertools import chain
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from cpident.errors import InputError
-from cpident.inputs.numbers import Digits, Entry, parse_entry, parse_text
+from cpident.inputs.numbers import ZERO, Digits, Entry, parse_entry
 from cpident.inputs.pair import FloatRows
 
 # Loadings are computed, so each is off by a few roundings of the largest in its column.
@@ -58,29 +60,35 @@ def infer_precision(rows: Sequence[Sequence[Entry]], epsilon: float = 0.0) -> Fl
     `epsilon` is that of the narrowest floating-point type among the entries, if narrower than a double.
     """
     columns = list(zip(*rows))
-    decimals = [[(value, digits) for value, digits in column if digits and value] for column in columns]
+    decimals: list[_Decimals] = [
+        [entry for entry in column if entry[1] and entry[1] is not ZERO] for column in columns
+    ]  # type: ignore[misc]
     if not any(_looks_rounded(*entry) for column in decimals for entry in column):
         return None
-    noise, decimals = _without_binary_noise(decimals)
-    shared = _rounding([entry for column in decimals for entry in column])
+    noise, denoised = _without_binary_noise(decimals)
+    shared = _rounding(list(chain.from_iterable(denoised)))
     precision = []
-    for column, own in zip(columns, decimals):
+    for column, given, own in zip(columns, decimals, denoised):
         rounding = _rounding(own) if _has_enough(own) else shared
-        if rounding and shared and rounding.place <= shared.place and rounding.digits < shared.digits:
-            rounding = shared  # the same decimal places in a column of smaller numbers
-        largest = min(max((abs(_to_float(value)) for value, _ in own), default=0.0), 1e300)
-        precision.append(_column_precision(column, rounding, max(noise, epsilon) * largest))
+        if rounding and shared and rounding.place <= shared.place:
+            rounding = shared  # the same decimal places, perhaps in a column of smaller numbers
+        precision.append(_column_precision(column, rounding, max(noise, epsilon) * _largest(given)))
     return tuple(zip(*precision))
 
 
+def _largest(decimals: _Decimals) -> float:
+    top = max([digits.first for _, digits in decimals], default=0)
+    return min(max([abs(_to_float(v)) for v, digits in decimals if digits.first == top], default=0.0), 1e300)
+
+
 def _column_precision(column: Sequence[Entry], rounding: _Rounding | None, floor: float) -> list[float]:
-    decades = [digits and (digits.first if value else -math.inf) for value, digits in column]
-    by_decade = {
-        first: max(floor, rounding.half_unit(first) if rounding else 0.0)
-        for first in set(decades)
-        if first is not None
-    }
-    return [0.0 if first is None else by_decade[first] for first in decades]  # type: ignore[index]
+    kinds = [digits for _, digits in column]
+    precision: dict[Digits | None, float] = {None: 0.0}
+    for digits in set(kinds):
+        if digits:
+            first = -math.inf if digits == ZERO else digits.first
+            precision[digits] = max(floor, rounding.half_unit(first) if rounding else 0.0)
+    return [precision[digits] for digits in kinds]
 
 
 def _looks_rounded(value: Fraction, digits: Digits) -> bool:
@@ -107,11 +115,12 @@ def _rounding(decimals: _Decimals) -> _Rounding | None:
         return None
     # Zeros at the end of every one of many entries are padding; at the end of a few, they are digits.
     padded = _has_enough(decimals)
-    spans = [(digits.first, digits.last if padded else digits.printed) for _, digits in decimals]
-    place = min(last for _, last in spans)
-    length = max(first - last + 1 for first, last in spans)
-    several_decades = len({first for first, last in spans if last == place}) > 1
-    if several_decades and sum(first - length + 1 > place for first, _ in spans) < 3:
+    counts = Counter([digits for _, digits in decimals])
+    spans = [(digits.first, digits.last if padded else digits.printed, n) for digits, n in counts.items()]
+    place = min(last for _, last, _ in spans)
+    length = max(first - last + 1 for first, last, _ in spans)
+    several_decades = len({first for first, last, _ in spans if last == place}) > 1
+    if several_decades and sum(n for first, _, n in spans if first - length + 1 > place) < 3:
         return _Rounding(place, math.inf)  # fixed decimals; the largest entries happen to end in 0
     return _Rounding(place, length)
 
@@ -122,33 +131,34 @@ def _without_binary_noise(columns: list[_Decimals]) -> tuple[float, list[_Decima
     0.1234 shows as 0.12340000271797180 after a stay in single precision, and 100 times it as
     12.339999999999998. Both still have four digits.
     """
-    length = max(digits.first - digits.last + 1 for column in columns for _, digits in column)
+    length = max(d.first - d.last + 1 for d in {digits for column in columns for _, digits in column})
     if length > _LONGEST_MACHINE_NUMBER:
         return 0.0, columns
-    if length < 8:
-        return _DOUBLE_NOISE, columns
-    doubles = [np.array([_to_float(value) for value, _ in column]) for column in columns]
-    values = np.concatenate(doubles)
-    if not np.all((abs(values) > 1e-300) & (abs(values) < 1e300)):
-        return _DOUBLE_NOISE, columns
-    if _came_from_singles(values, length):
-        return _SINGLE_NOISE, [_decimals(column.astype(np.float32).astype(str)) for column in doubles]
-    if length >= 15 and all(float(f"{value:.9e}") == float(f"{value:.13e}") for value in values):
-        return _DOUBLE_NOISE, [_decimals([f"{value:.10g}" for value in column]) for column in doubles]
+
+    def doubles() -> Iterator[float]:
+        return (_to_float(value) for column in columns for value, _ in column)
+
+    if length > 9 and all(_single(x) == x for x in doubles()):
+        return _SINGLE_NOISE, _respell(columns, lambda x: str(np.float32(x)))
+    if length in (8, 9) and sum(map(len, columns)) >= 2 * _ENOUGH and all(map(_names_a_single, doubles())):
+        return _SINGLE_NOISE, columns
+    if length >= 15 and all(
+        0 < abs(x) < 1e300 and float(f"{x:.9e}") == float(f"{x:.13e}") for x in doubles()
+    ):
+        return _DOUBLE_NOISE, _respell(columns, "{:.10g}".format)
     return _DOUBLE_NOISE, columns
 
 
-def _came_from_singles(values: np.ndarray, length: int) -> bool:
-    if abs(values).max() > 1e38:
-        return False
-    singles = values.astype(np.float32)
-    if length > 9:
-        return bool(np.all(singles == values))
-    return len(set(values)) >= 2 * _ENOUGH and all(float(str(s)) == v for s, v in zip(singles, values))
+def _single(x: float) -> float:
+    return float(np.float32(x)) if 1e-45 < abs(x) < 1e38 else math.nan
 
 
-def _decimals(texts: Any) -> _Decimals:
-    return [(value, digits) for value, digits in map(parse_text, texts) if digits]
+def _names_a_single(x: float) -> bool:
+    return float(np.format_float_scientific(np.float32(_single(x)), unique=True)) == x
+
+
+def _respell(columns: list[_Decimals], spell: Callable[[float], str]) -> list[_Decimals]:
+    return [[parse_entry(float(spell(_to_float(value)))) for value, _ in column] for column in columns]  # type: ignore[misc]
 
 
 def _to_float(value: Fraction) -> float:

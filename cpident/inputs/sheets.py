@@ -78,6 +78,6 @@ def _check_formulas(sheet: Any, values: Grid) -> None:
         for j, cell in enumerate(cells):
             if cell.data_type == "f" and not any(row.cells[j : j + 1]) and '""' not in str(cell.value):
                 raise InputError(
-                    f"cell {cell.coordinate} of sheet {quote(sheet.title)} is a formula with no stored value; "
+                    f"cell {cell.coordinate} of sheet {quote(sheet.title)} is a formula without a value; "
                     "open the workbook in a spreadsheet program and save it"
                 )

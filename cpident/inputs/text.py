@@ -136,7 +136,7 @@ def _split(line: str, delimiter: str, max_cells: int) -> list[str]:
 
 
 def _detect_delimiter(lines: list[str], decimal: str | None) -> str:
-    filled = [line for line in lines if line.strip() and not line.lstrip().startswith("#")]
+    filled = [line for line in lines if line.strip() and not line.lstrip().startswith("# ")]
     sample = [line[:20_000] for line in filled[:: len(filled) // 100 + 1]]
     candidates = [d for d in _DELIMITERS if d == " " or any(d in line for line in sample)]
     if decimal == "," and not any('"' in line and '","' in line for line in sample):

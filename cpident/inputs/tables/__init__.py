@@ -1,0 +1,1 @@
+"""Finding the matrices, headers and row labels in a grid of cells."""

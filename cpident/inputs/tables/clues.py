@@ -1,0 +1,133 @@
+"""Whether a first row or column of numbers is data or labels.
+
+pandas numbers rows and columns from 0, and R from 1. Among decimals such a count stands out. Among
+integers it may be data, and then the user is asked, or told.
+"""
+
+import re
+from collections.abc import Sequence
+from enum import Enum, auto
+
+_INTEGER = re.compile(r"[0-9]{1,18}")
+_NUMBERED = re.compile(r"(\D*)\d+(\D*)")
+_INDEX_NAME = re.compile(
+    r"unnamed: 0|\.\.\.1|#|id|idx|index|key|code|no\.?|nr\.?|obs|(row|col|column)[ ._]?(s|id|names?|labels?)?"
+    r"|names?|labels?|variable|series|year|date|age|maturity|decile|quintile",
+    re.IGNORECASE,
+)
+
+
+class Reading(Enum):
+    """What a first row or column is taken for."""
+
+    LABELS = auto()
+    LIKELY_LABELS = auto()  # the user is told
+    AMBIGUOUS = auto()  # the user is asked
+    DOUBTFUL_DATA = auto()  # the user is told, and asked if the other matrix raises the same doubt
+    LIKELY_DATA = auto()  # the user is told
+    DATA = auto()
+
+
+def counts_from(cells: Sequence[str]) -> int | None:
+    """0 or 1, if `cells` count up from there."""
+    for start in (0, 1):
+        if cells and all(cell == str(n) for n, cell in enumerate(cells, start)):
+            return start
+    return None
+
+
+def are_identifiers(cells: Sequence[str]) -> bool:
+    """Whether `cells` are distinct natural numbers."""
+    return all(map(_INTEGER.fullmatch, cells)) and len(set(cells)) == len(cells)
+
+
+def are_decimals(rows: Sequence[Sequence[str]]) -> bool:
+    """Whether nearly all cells are written with a decimal mark or an exponent."""
+    cells = [cell for row in rows[:200] for cell in row[:200]]
+    return sum(not set(cell).isdisjoint(".,eE") for cell in cells) >= 0.7 * len(cells) > 0
+
+
+def share_a_stem(names: Sequence[str]) -> bool:
+    """Whether `names` differ by a number only, as V1, V2, V3."""
+    matches = [_NUMBERED.fullmatch(name) for name in names if len(name) < 50]
+    return len(matches) == len(names) and all(matches) and len({m.groups() for m in matches if m}) == 1
+
+
+def names_an_index(corner: str) -> bool:
+    """Whether `corner` is a usual heading for a column of row labels."""
+    return bool(_INDEX_NAME.fullmatch(corner))
+
+
+def read_plain_row(row: Sequence[str], rest: Sequence[Sequence[str]]) -> Reading:
+    """A first row that has the form of the rows below it."""
+    start, d = counts_from(row), len(row)
+    if not row or not are_identifiers(row) or (d == 1 and start != 0):
+        return Reading.DATA
+    if are_decimals(rest):
+        if start is not None and d >= 2 + start:
+            return Reading.LIKELY_LABELS
+        return Reading.AMBIGUOUS if start is not None or d >= 3 or int(row[0]) > 99 else Reading.DATA
+    if start == 0:
+        return Reading.AMBIGUOUS if d >= 3 else Reading.DOUBTFUL_DATA
+    if start == 1 and d >= 3:
+        return Reading.DOUBTFUL_DATA if d >= 5 else Reading.LIKELY_DATA
+    return Reading.DATA
+
+
+def read_short_row(
+    row: Sequence[str], column: Sequence[str], rest: Sequence[Sequence[str]], labelled: bool
+) -> Reading:
+    """A first row one cell short, as pandas prints it above `column`; `labelled` if that is text."""
+    start = counts_from(row)
+    indexed = labelled or (counts_from(column) is not None and (len(column) > 1 or start == 0))
+    named = start is not None or (are_identifiers(row) and are_decimals(rest))
+    return Reading.LABELS if indexed and named else Reading.DATA
+
+
+def read_cornered_row(
+    corner: str, row: Sequence[str], column: Sequence[str], rest: Sequence[Sequence[str]]
+) -> Reading:
+    """A first row of numbers after an empty or named corner, above a first column of numbers."""
+    if not rest or not row or len(set(column)) < len(column):
+        return Reading.DATA
+    decimals = are_decimals(rest) and are_identifiers(row)
+    start, index = counts_from(row), counts_from(column)
+    if names_an_index(corner) or (decimals and are_identifiers(column)):
+        sure = are_identifiers(row)
+    elif corner:
+        sure = start == index == 0
+    else:
+        sure = (start == 0 and (len(row) > 1 or index == 0)) or (
+            None not in (start, index) and len(column) > 1
+        )
+    return Reading.LABELS if sure else Reading.DATA
+
+
+def read_column(
+    column: Sequence[str], rest: Sequence[Sequence[str]], header: Sequence[str] | None
+) -> Reading:
+    """A first column of numbers; `header` names it and the other columns."""
+    start, n = counts_from(column), len(column)
+    identifiers, decimals = are_identifiers(column), are_decimals(rest)
+    if header:
+        if not header[0]:
+            return Reading.LABELS
+        if share_a_stem(header):
+            return Reading.DATA
+        odd_one_out = share_a_stem(header[1:]) and (len(header) > 2 or header[1].endswith(("0", "1")))
+        if names_an_index(header[0]) and (identifiers or odd_one_out):
+            return Reading.LABELS
+        if odd_one_out and identifiers and n > 1:
+            if start is not None or decimals:
+                return Reading.LIKELY_LABELS
+            if n > 2 and list(column) == sorted(column, key=int):
+                return Reading.AMBIGUOUS
+    if not identifiers or n < 2:
+        return Reading.DATA
+    if decimals:
+        if start is not None and n >= 3:
+            return Reading.LIKELY_LABELS
+        return Reading.AMBIGUOUS if start is not None or n >= 3 or int(column[0]) > 99 else Reading.DATA
+    if start is None or n < 2 + start:
+        return Reading.DATA
+    return Reading.DOUBTFUL_DATA if n >= 3 + start else Reading.LIKELY_DATA

@@ -1,0 +1,177 @@
+"""A block of cells to a matrix: its header, its row labels and its numbers."""
+
+import re
+from dataclasses import dataclass, field
+from itertools import chain
+
+from cpident.errors import InputError
+from cpident.inputs.arrays import Names, Table
+from cpident.inputs.doubles import shortest_if_doubles
+from cpident.inputs.locales import decimal_mark, plain_number
+from cpident.inputs.numbers import quote
+from cpident.inputs.options import ReadOptions, Role
+from cpident.inputs.tables import clues, headers
+from cpident.inputs.tables.blocks import Block, is_word
+from cpident.inputs.tables.clues import Reading
+from cpident.inputs.text import Row
+
+_QUESTIONS = {
+    "header": ("first row", "a header", "header"),
+    "row_labels": ("first column", "row labels", "row-labels"),
+}
+
+
+@dataclass
+class Request:
+    """One matrix to be read, and what the reader assumed on the way."""
+
+    role: Role
+    options: ReadOptions
+    notes: list[str] = field(default_factory=list)
+    doubts: dict[str, str] = field(default_factory=dict)  # an option, and the question that it answers
+
+    def settle(self, option: str, reading: Reading, cells: list[str]) -> bool:
+        """Whether `cells` are labels: by the user's word, else by `reading`."""
+        given = self.options.applies(option, self.role)
+        if given is not None:
+            return given
+        where, what, flag = _QUESTIONS[option]
+        subject = f"the {where} of {self.role}, {quote(' '.join(cells[:12]), 24)},"
+        question = f"{subject} may be {what} or numbers; pass --{flag} or --no-{flag}"
+        if reading is Reading.AMBIGUOUS:
+            raise InputError(question)
+        if reading is Reading.DOUBTFUL_DATA:
+            self.doubts[option] = question
+        if reading in (Reading.DOUBTFUL_DATA, Reading.LIKELY_DATA):
+            self.notes.append(f"{subject} was read as numbers; if it is {what}, pass --{flag}")
+        if reading is Reading.LIKELY_LABELS:
+            self.notes.append(f"{subject} was read as {what}; if it is numbers, pass --no-{flag}")
+        return reading in (Reading.LABELS, Reading.LIKELY_LABELS)
+
+
+def read_block(block: Block, delimiter: str, request: Request) -> Table:
+    """The matrix in `block`, its cells spelled as Python does."""
+    above, rows = _trim(block, delimiter)
+    header = headers.text_header(above, rows, delimiter)
+    if not header and request.settle("header", headers.numeric_header(rows, delimiter), rows[0].cells):
+        header, rows = _take_header(rows, request.role)
+    _check_rectangular(rows, request.role)
+    count = _count_label_columns(rows, header, delimiter, request)
+    cells = _numbers([row.cells[count:] for row in rows], delimiter, request.options)
+    row_labels = tuple(" ".join(dict.fromkeys(filter(None, row.cells[:count]))) for row in rows)
+    places = tuple(f"{'line' if delimiter else 'sheet row'} {row.line}" for row in rows)
+    return Table(cells, _named(row_labels), _named(tuple(header[count:]) if header else ()), places)
+
+
+def _trim(block: Block, delimiter: str) -> tuple[list[Row], list[Row]]:
+    """The lines above and the rows, without an empty margin. A column under a name is no margin."""
+    left = min(next(j for j, cell in enumerate(row.cells) if cell) for row in block.body)
+    right = max(len(_stripped(row.cells)) for row in block.body)
+    last = block.above[-1].cells if block.above else []
+    if len(last) > 1 and all(last[:right]) and delimiter != " ":
+        left = 0
+        if len(_stripped(last)) > right and (not delimiter or len(last) == len(block.body[0].cells)):
+            raise InputError(f"the column {quote(last[right])} on line {block.above[-1].line} is empty")
+    above = [Row(row.line, _stripped(row.cells[left:])) for row in block.above]
+    rows = [Row(row.line, _stripped(row.cells[left:]), row.quoted) for row in block.body]
+    return [row for row in above if row.cells], [
+        _join_label(row) for row in rows
+    ] if delimiter == " " else rows
+
+
+def _stripped(cells: list[str]) -> list[str]:
+    end = len(cells)
+    while end and not cells[end - 1]:
+        end -= 1
+    return cells[:end]
+
+
+def _join_label(row: Row) -> Row:
+    """Between spaces, the leading words of a row are one label."""
+    words = next((j for j, cell in enumerate(row.cells) if not is_word(cell, " ")), 0)
+    return row._replace(cells=[" ".join(row.cells[:words]), *row.cells[words:]]) if words > 1 else row
+
+
+def _take_header(rows: list[Row], role: Role) -> tuple[list[str] | None, list[Row]]:
+    first, *rest = rows
+    if not rest:
+        raise InputError(f"{role} is empty: line {first.line} is its header, and no numbers follow")
+    missing = max(len(row.cells) for row in rest) - len(first.cells)
+    return ([""] * missing + first.cells if missing in (0, 1) else None), rest
+
+
+def _check_rectangular(rows: list[Row], role: Role) -> None:
+    widest = max(rows, key=lambda row: len(row.cells))
+    for i, row in enumerate(rows):
+        if len(row.cells) < len(widest.cells):
+            raise InputError(
+                f"{role} is ragged or has an empty cell: row {i + 1} (line {row.line}) ends after column "
+                f"{len(row.cells)}, but line {widest.line} has {len(widest.cells)} columns"
+            )
+
+
+def _count_label_columns(rows: list[Row], header: list[str] | None, delimiter: str, request: Request) -> int:
+    width = len(rows[0].cells)
+    if width == 1 or not _first_column_is_labels(rows, header, delimiter, request):
+        return 0
+    for j in range(1, width - 1):
+        column = [row.cells[j] for row in rows]
+        if len(rows) > 1 and headers.is_text_column(column, delimiter) and _may_be_labels(j, header):
+            continue
+        reading = clues.read_column(column, [row.cells[j + 1 :] for row in rows], header and header[j:])
+        if reading is Reading.LIKELY_LABELS and request.options.row_labels is not False:
+            request.notes.append(
+                f"column {j + 1} of {request.role}'s file counts the rows, and was read as labels"
+            )
+        elif reading is not Reading.LABELS:
+            return j
+    return width - 1
+
+
+def _may_be_labels(j: int, header: list[str] | None) -> bool:
+    return not (header and clues.share_a_stem(header[j : j + 2]))
+
+
+def _first_column_is_labels(
+    rows: list[Row], header: list[str] | None, delimiter: str, request: Request
+) -> bool:
+    column = [row.cells[0] for row in rows]
+    if headers.is_text_column(column, delimiter) and _may_be_labels(0, header):
+        return True
+    if headers.starts_with_labels(rows, delimiter) and _may_be_labels(0, header):
+        reading = Reading.LABELS
+    else:
+        reading = clues.read_column(column, [row.cells[1:] for row in rows], header)
+    if request.settle("row_labels", reading, column):
+        return True
+    for i, cell in enumerate(column):
+        if is_word(cell, delimiter):
+            raise InputError(
+                f"{request.role}, row {i + 1}, column 1 (line {rows[i].line}): {quote(cell)} is not a "
+                "number; if the first column holds labels, pass --row-labels"
+            )
+    return False
+
+
+def _numbers(cells: list[list[str]], delimiter: str, options: ReadOptions) -> list[list[str]]:
+    if delimiter == "," and not (options.delimiter or options.decimal):
+        _refuse_split_decimals(cells)
+    mark = decimal_mark(chain.from_iterable(cells), delimiter, options.decimal)
+    return shortest_if_doubles([[plain_number(cell, mark) for cell in row] for row in cells])
+
+
+def _refuse_split_decimals(cells: list[list[str]]) -> None:
+    """Decimal commas taken for delimiters give themselves away by a leading or a negative zero."""
+    if len(cells[0]) % 2 or not all(cell.isdigit() for row in cells for cell in row[1::2]):
+        return
+    for row in cells:
+        for text in map(",".join, zip(row[::2], row[1::2])):
+            if re.fullmatch(r"[+-]?\d+,0\d+|-0,\d+", text):
+                raise InputError(
+                    f"{quote(text)} may be two integers or one decimal; pass --decimal . or --decimal ,"
+                )
+
+
+def _named(labels: Names) -> Names | None:
+    """None for no labels, and for the ones R prints in their absence."""
+    return None if all(re.fullmatch(r"(\[(\d+,|,\d+)\])?", label) for label in labels) else labels
