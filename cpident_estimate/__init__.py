@@ -1,16 +1,28 @@
 """Estimation and forecasting for matrix CP-factor models."""
 
 from cpident.errors import InputError as InputError
+from cpident_estimate import plots as plots
 from cpident_estimate.alignment import align as align
 from cpident_estimate.alignment import loading_rmse as loading_rmse
 from cpident_estimate.alignment import match_factors as match_factors
 from cpident_estimate.api import fit as fit
+from cpident_estimate.data.adjust import adjust as adjust
+from cpident_estimate.data.adjust import capm as capm
+from cpident_estimate.data.adjust import excess_returns as excess_returns
 from cpident_estimate.data.panel import Panel as Panel
 from cpident_estimate.data.panel import PanelWarning as PanelWarning
+from cpident_estimate.data.panel import as_panel as as_panel
+from cpident_estimate.data.reader import read_factors as read_factors
+from cpident_estimate.data.reader import read_panel as read_panel
 from cpident_estimate.data.simulation import Simulation as Simulation
 from cpident_estimate.data.simulation import simulate as simulate
+from cpident_estimate.data.stationarity import Stationarity as Stationarity
+from cpident_estimate.data.stationarity import stationarity as stationarity
 from cpident_estimate.errors import FitWarning as FitWarning
 from cpident_estimate.errors import NotIdentifiableError as NotIdentifiableError
+from cpident_estimate.export.page import write_report as write_report
+from cpident_estimate.export.tables import tables as tables
+from cpident_estimate.export.tables import write_tables as write_tables
 from cpident_estimate.forecast.evaluation import RollingForecast as RollingForecast
 from cpident_estimate.forecast.predict import Forecast as Forecast
 from cpident_estimate.forecast.rolling import rolling_forecast as rolling_forecast

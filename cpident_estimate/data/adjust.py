@@ -125,7 +125,7 @@ def _factor_table(panel: Panel, factors: Any) -> pd.DataFrame:
             raise InputError(f"no series stands beside the panel, so {listed(factors)} cannot be found")
         return _choose(panel.extras, factors)
     if isinstance(factors, str | os.PathLike):
-        return read_factors(factors)
+        return read_factors(factors, like=panel)
     if isinstance(factors, pd.Series):
         return factors.to_frame("the factor" if factors.name is None else factors.name)
     if isinstance(factors, pd.DataFrame):

@@ -11,8 +11,6 @@ from collections import Counter, defaultdict
 from collections.abc import Iterator, Sequence
 from typing import Any
 
-import networkx as nx
-
 from cpident.errors import InputError
 
 Cells = dict[int, tuple[Any, Any]]
@@ -111,6 +109,8 @@ def _largest_grid(cells: Cells) -> Cells | None:
 
     MKT.RF beside S1.BE1, S2.BE1, ... shares neither half with them, and so is left out.
     """
+    import networkx as nx
+
     cells = _without_french_aliases(cells)
     links = nx.Graph(((0, row), (1, column)) for row, column in cells.values())
     group = max(nx.connected_components(links), key=len, default=set())

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import os
 from collections.abc import Sequence
+from contextlib import suppress
 from typing import Any, Literal
 
 import numpy as np
@@ -24,6 +25,7 @@ from cpident.inputs.source import (
 from cpident.inputs.text import decode, split_grid
 from cpident_estimate.data.arrays import from_arrays
 from cpident_estimate.data.blocks import Block, find_blocks
+from cpident_estimate.data.calendar import as_periods
 from cpident_estimate.data.cells import blank_codes, holds_numbers, numbers
 from cpident_estimate.data.frames import from_pandas
 from cpident_estimate.data.headers import line_text, title, to_table
@@ -85,7 +87,7 @@ def read_panel(
         with naming(source_name(source)):
             data = _unzipped(read_bytes(source))
             if (kind := detect_format(data)) in ("text", "xlsx"):
-                frame, levels = _table(data, table, delimiter, encoding, reading)
+                frame, levels = _table(_blocks(data, delimiter, encoding, reading), table, reading)
                 panel = arrange(frame, reading, levels)
             else:
                 panel = from_arrays(load_arrays(data), table, kind == "mat", reading)
@@ -96,6 +98,7 @@ def read_factors(
     source: Source,
     *,
     table: str | int | None = None,
+    like: Panel | None = None,
     dayfirst: bool | None = None,
     missing: Sequence[float | str] | None = None,
     decimal: str | None = None,
@@ -104,14 +107,18 @@ def read_factors(
 ) -> pd.DataFrame:
     """Read observed factors, such as French's Mkt-RF, SMB, HML and RF: a column each, indexed by period.
 
-    The options are those of `read_panel`.
+    Of several tables the default is the first, or with `like` the first of that panel's frequency. The other
+    options are those of `read_panel`.
     """
     reading = Reading(dayfirst=dayfirst, missing=missing, decimal=decimal, from_file=True)
     with naming(source_name(source)):
         data = _unzipped(read_bytes(source))
         if detect_format(data) not in ("text", "xlsx"):
             raise InputError("factors are read from text or .xlsx, with a column of dates")
-        frame, _ = _table(data, table, delimiter, encoding, reading)
+        blocks = _blocks(data, delimiter, encoding, reading)
+        if table is None and like is not None:
+            table = _first_like(blocks, like)
+        frame, _ = _table(blocks, table, reading)
         entries, free = time_column(frame, list(range(frame.shape[1])), reading)
         series = [k for k in without_counter(frame, free) if holds_numbers(frame.iloc[:, k])]
         if entries is None or not series:
@@ -138,9 +145,7 @@ def _unzipped(data: bytes) -> bytes:
     return data
 
 
-def _table(
-    data: bytes, wanted: str | int | None, delimiter: str | None, encoding: str | None, reading: Reading
-) -> tuple[pd.DataFrame, tuple[Any, Any]]:
+def _blocks(data: bytes, delimiter: str | None, encoding: str | None, reading: Reading) -> list[Block]:
     if detect_format(data) == "xlsx":
         sheets = load_sheets(data)
         blocks = [block for name, grid in sheets.items() for block in find_blocks(grid, name)]
@@ -151,6 +156,22 @@ def _table(
         blocks = find_blocks(split_grid(text, delimiter, reading.decimal))
     if not blocks:
         raise InputError("no table of numbers was found")
+    return blocks
+
+
+def _first_like(blocks: list[Block], panel: Panel) -> int | None:
+    """The position of the first table with the panel's frequency, such as French's annual factors."""
+    wanted = as_periods(panel.times).dtype
+    for position, block in enumerate(blocks):
+        with suppress(InputError):
+            if as_periods(pd.Index([row.cells[0] for row in block.data[:24]])).dtype == wanted:
+                return position
+    return None
+
+
+def _table(
+    blocks: list[Block], wanted: str | int | None, reading: Reading
+) -> tuple[pd.DataFrame, tuple[Any, Any]]:
     block = _choose(blocks, wanted, reading)
     first = next(other for other in blocks if other.sheet == block.sheet)
     reading.delimiter = block.delimiter

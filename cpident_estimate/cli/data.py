@@ -1,0 +1,156 @@
+"""The options that read and prepare a panel, which `fit`, `rank` and `forecast` share."""
+
+from __future__ import annotations
+
+import argparse
+import os
+import re
+from dataclasses import dataclass, replace
+from typing import Any
+
+import pandas as pd
+
+from cpident.errors import InputError
+from cpident_estimate.data.adjust import adjust, align_factors, excess_returns, market_factor
+from cpident_estimate.data.panel import Panel, listed
+from cpident_estimate.data.reader import read_factors, read_panel
+from cpident_estimate.data.simulation import simulate
+
+EXAMPLE_D = 5
+READING_OPTIONS = (
+    *("table", "start", "end", "transpose", "shape", "order", "time", "row", "column", "value", "time_axis"),
+    *("dayfirst", "fill_gaps", "missing", "decimal", "delimiter", "encoding"),
+)
+PREPARING_OPTIONS = ("capm", "factors", "factor_columns", "excess")
+
+
+@dataclass(frozen=True)
+class Data:
+    """A panel before and after whole-sample adjustment for `factors`."""
+
+    name: str
+    raw: Panel
+    factors: pd.DataFrame | None
+    panel: Panel
+
+
+def add_data_options(parser: argparse.ArgumentParser, what: str) -> None:
+    parser.add_argument("file", nargs="?", metavar="FILE", help=f"{what}; - is standard input")
+    parser.add_argument("--example", action="store_true", help="use simulated data: 20 x 20, T = 200, d = 5")
+    add = parser.add_argument_group("preparation").add_argument
+    add("--start", "--from", metavar="DATE", help="first period to keep, such as 1964-01")
+    add("--end", "--to", metavar="DATE", help="last period to keep")
+    add(
+        "--capm",
+        nargs="?",
+        const=True,
+        metavar="FACTORS",
+        help="regress out the market, from that file or from FILE",
+    )
+    add("--factors", metavar="FACTORS", help="regress out that file's factors (all but RF)")
+    add(
+        "--factor-columns", type=_words, metavar="A,B", help="the factors to use, from --factors or from FILE"
+    )
+    add(
+        "--excess", action="store_true", default=None, help="first subtract the risk-free rate, the column RF"
+    )
+
+
+def add_reading_options(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument_group("reading, where the layout is not recognised").add_argument
+    add("--table", "--sheet", metavar="NAME", help="words of a title, a sheet, an array, or a number from 1")
+    add("--transpose", action="store_true", default=None, help="exchange rows and columns")
+    add("--shape", nargs="+", action=TwoNumbers, metavar=("P", "Q"), help="rows and columns of each matrix")
+    add("--order", choices=("C", "F"), help="series fill that shape by row (C, the default) or by column (F)")
+    for role in ("time", "row", "column", "value"):
+        add(f"--{role}", metavar="NAME", help=f"the {role} column" + " of a long table" * (role != "time"))
+    add("--time-axis", type=int, metavar="AXIS", help="of a stored array: 0 is the first, -1 the last")
+    add("--day-first", dest="dayfirst", action="store_const", const=True, help="03/04/2020 is 3 April")
+    add("--month-first", dest="dayfirst", action="store_const", const=False, help="03/04/2020 is 4 March")
+    add("--fill-gaps", action="store_true", default=None, help="insert absent periods as missing")
+    add(
+        "--missing",
+        type=_words,
+        metavar="A,B",
+        help="codes for missing, as --missing=-1,x (default: -99.99,-999)",
+    )
+    add("--decimal", choices=(".", ","), metavar="MARK", help="the decimal mark, . or ,")
+    add("--delimiter", metavar="CHAR", help="one character, tab or space")
+    add("--encoding", metavar="NAME", help="of a text file, such as cp1250")
+
+
+class TwoNumbers(argparse.Action):
+    """Takes 5 4, 5x4 or 5,4. argparse hands it a file name that follows, so that is passed on."""
+
+    def __call__(self, parser: Any, namespace: Any, values: Any, option_string: str | None = None) -> None:
+        match = re.fullmatch(r"(\d{1,9})[ x×,](\d{1,9})(?: (.+))?", " ".join(values))
+        if not match or (match[3] and (namespace.file or match[3] != values[-1])):
+            raise argparse.ArgumentError(self, f"takes two whole numbers, not {' '.join(values)!r}")
+        setattr(namespace, self.dest, (int(match[1]), int(match[2])))
+        namespace.late_file = match[3] or getattr(namespace, "late_file", None)
+
+
+def _words(text: str) -> list[str]:
+    return [word.strip() for word in text.split(",") if word.strip()]
+
+
+def settle_file(args: argparse.Namespace) -> None:
+    """Take back the FILE that an option before it swallowed, and insist on one source of data."""
+    late = getattr(args, "late_file", None)
+    if late and args.file:
+        raise InputError(f"two data files were given: {late} and {args.file}")
+    args.file = args.file or late
+    if args.file is None and not args.example and isinstance(args.capm, str):
+        args.file, args.capm = args.capm, True
+    if (args.file is None) != args.example:
+        raise InputError("give a data file or --example" + ", not both" * args.example)
+
+
+def given(args: argparse.Namespace, names: tuple[str, ...]) -> dict[str, Any]:
+    """The options among `names` that the user set."""
+    return {name: getattr(args, name) for name in names if getattr(args, name, None) is not None}
+
+
+def refuse(args: argparse.Namespace, names: tuple[str, ...], reason: str) -> None:
+    """Options that would have no effect are an error, so that nobody believes they had one."""
+    if flags := [
+        f"--{name.replace('_', '-').replace('dayfirst', 'day-first')}" for name in given(args, names)
+    ]:
+        raise InputError(f"{', '.join(flags)} cannot be used {reason}")
+
+
+def load_data(args: argparse.Namespace) -> Data:
+    if args.example:
+        refuse(args, (*READING_OPTIONS, *PREPARING_OPTIONS), "with --example")
+        note = f"These are simulated data from the interior design, with {EXAMPLE_D} factors."
+        panel = Panel(simulate("interior", T=200, d=EXAMPLE_D).Y, notes=(note,))
+        return Data("simulated example", panel, None, panel)
+    options = given(args, READING_OPTIONS)
+    if re.fullmatch(r"[0-9]{1,2}", options.get("table", "")):
+        options["table"] = int(options["table"]) - 1
+    raw, factors = _prepared(read_panel(args.file, **options), args)
+    panel = raw if factors is None else adjust(raw, factors, list(factors.columns))
+    return Data(os.path.basename(args.file), raw, factors, panel)
+
+
+def _prepared(panel: Panel, args: argparse.Namespace) -> tuple[Panel, pd.DataFrame | None]:
+    if args.capm is not None:
+        refuse(args, ("factor_columns", *(["factors"] * isinstance(args.capm, str))), "with --capm")
+    path = args.capm if isinstance(args.capm, str) else args.factors
+    source = panel.extras if path is None else read_factors(path, like=panel, dayfirst=args.dayfirst)
+    if source is None and (args.excess or args.factor_columns):
+        raise InputError(
+            "no series stands beside the panel: give a factor file, as --capm FILE or --factors FILE"
+        )
+    if args.excess:
+        panel = excess_returns(panel, source)
+    if args.capm is not None:
+        return panel, market_factor(panel, None if path is None else source)
+    if path is not None or args.factor_columns is not None:
+        return panel, align_factors(panel, source, args.factor_columns)
+    if panel.extras is not None:
+        note = (
+            f"Not used: {listed(panel.extras.columns, 5)}; --capm or --factor-columns would regress it out."
+        )
+        panel = replace(panel, notes=(*panel.notes, note))
+    return panel, None

@@ -1,0 +1,66 @@
+"""`cpident-estimate fit`: from a file to a fit, its verdict, its tables and its page."""
+
+from __future__ import annotations
+
+import argparse
+from typing import Any
+
+from cpident.cli.shell import emit
+from cpident.errors import InputError
+from cpident_estimate.cli.data import add_data_options, add_reading_options, settle_file
+from cpident_estimate.cli.forecast import forecast_text
+from cpident_estimate.cli.model import (
+    add_forecast_options,
+    add_model_options,
+    evaluate,
+    fit_model,
+    load_input,
+    var_options,
+    write_page,
+)
+from cpident_estimate.cli.outputs import add_command, add_output_options, check_outputs, export_tables, wrote
+from cpident_estimate.data.stationarity import stationarity
+
+_EXAMPLES = [
+    "--example --report out.html",
+    "25_Portfolios_5x5.CSV --capm F-F_Research_Data_Factors.CSV --report out.html",
+    "panel.csv --verdict report.json -o fit.npz --csv tables",
+]
+
+
+def add_parser(subparsers: Any) -> None:
+    parser = add_command(subparsers, "fit", "fit the model, and certify the estimate", _EXAMPLES, run)
+    add_data_options(parser, "a panel (text, .xlsx, .npy, .npz, .mat) or a saved fit")
+    add_model_options(parser)
+    output = add_output_options(parser)
+    output.add_argument("-o", "--output", "--save", metavar="FIT.npz", help="save the fit, with its data")
+    output.add_argument("--stationarity", action="store_true", help="also test every cell by ADF and KPSS")
+    add_forecast_options(parser, "6, on the page")
+    add_reading_options(parser)
+
+
+def run(args: argparse.Namespace) -> int:
+    settle_file(args)
+    check_outputs(args)
+    if args.output == "-":
+        raise InputError("a fit is saved to a file, not to standard output")
+    data, result = load_input(args)
+    selection = None
+    if result is None:
+        result, selection = fit_model(args, data.panel)
+    if args.output is not None:
+        result.save(args.output)
+        wrote(args.output)
+    tests = stationarity(data.panel) if args.stationarity else None
+    asked = args.horizon or any(option is not None for option in var_options(args).values())
+    forecast = result.forecast(args.horizon or 6, **var_options(args)) if asked else None
+    rolling = None
+    if args.window is not None:
+        rolling = evaluate(args, data, result.d, method=result.method, ranks=result.estimate.ranks)
+    export_tables(args, result, selection, tests, forecast, rolling)
+    if args.report is not None:
+        write_page(args, data, result, selection, stationarity=tests, forecast=forecast, rolling=rolling)
+    # Printing comes last, so that a closed pipe costs no file.
+    parts = [result.summary(), tests, forecast and forecast_text(forecast, args.level), rolling]
+    emit("\n\n".join(str(part) for part in parts if part is not None), None)
+    return 0

@@ -1,0 +1,107 @@
+"""`cpident-estimate forecast`: the next periods, or a rolling evaluation out of sample."""
+
+from __future__ import annotations
+
+import argparse
+from typing import Any
+
+from cpident.cli.shell import emit
+from cpident.output import printable
+from cpident_estimate.cli.data import Data, add_data_options, add_reading_options, given, refuse, settle_file
+from cpident_estimate.cli.model import (
+    TUNING_OPTIONS,
+    add_forecast_options,
+    add_model_options,
+    choose_d,
+    evaluate,
+    fit_model,
+    load_input,
+    read_verdict,
+    var_options,
+    write_page,
+)
+from cpident_estimate.cli.outputs import add_command, add_output_options, check_outputs, export_tables, wrote
+from cpident_estimate.data.adjust import adjust
+from cpident_estimate.export.tables import as_csv, tables
+from cpident_estimate.forecast.evaluation import RollingForecast
+from cpident_estimate.forecast.predict import Forecast
+from cpident_estimate.inference.verdicts import plan
+
+_EXAMPLES = [
+    "fit.npz --horizon 3 -o forecast.csv",
+    "panel.csv -d 3 --capm factors.csv --window 456 --in-window",
+]
+_MOST_LINES = 100
+
+
+def add_parser(subparsers: Any) -> None:
+    parser = add_command(
+        subparsers, "forecast", "forecast, or evaluate forecasts in rolling windows", _EXAMPLES, run
+    )
+    add_data_options(parser, "a saved fit, or a panel (text, .xlsx, .npy, .npz, .mat)")
+    add_forecast_options(parser, "1")
+    add_model_options(parser)
+    output = add_output_options(parser)
+    output.add_argument(
+        "-o",
+        "--output",
+        metavar="OUT.csv",
+        help="write the forecasts, or each window's errors; - prints them",
+    )
+    add_reading_options(parser)
+
+
+def run(args: argparse.Namespace) -> int:
+    settle_file(args)
+    check_outputs(args)
+    data, result = load_input(args)
+    selection = forecast = rolling = None
+    if result is None and (args.window is None or args.report is not None):
+        result, selection = fit_model(args, data.panel)
+    if result is None:
+        rolling = _evaluate_without_fit(args, data)
+    else:
+        forecast = result.forecast(args.horizon or 1, **var_options(args))
+        if args.window is not None:
+            rolling = evaluate(args, data, result.d, method=result.method, ranks=result.estimate.ranks)
+        if args.report is not None:
+            write_page(args, data, result, selection, forecast=forecast, rolling=rolling)
+    export_tables(args, forecast, rolling)
+    if args.output is not None:
+        emit(
+            as_csv(tables(rolling or forecast, args.level)["windows" if rolling else "forecast"]), args.output
+        )
+    if args.output != "-":
+        if args.output is not None:
+            wrote(args.output)
+        emit(str(rolling or forecast_text(forecast, args.level, 0 if args.output else _MOST_LINES)), None)
+        if rolling is None:
+            emit("\n".join(["", *map(printable, data.panel.notes)]), None)
+    return 0
+
+
+def _evaluate_without_fit(args: argparse.Namespace, data: Data) -> RollingForecast:
+    """Nothing is fitted to the whole sample, and a d that is not given is chosen on the first window."""
+    refuse(args, TUNING_OPTIONS, "with --window")
+    options = given(args, ("method", "ranks"))
+    if (report := read_verdict(args)) is not None:
+        refuse(args, ("d", "ranks"), "with --verdict")
+        model = plan(report, bool(args.allow_unidentified))
+        return evaluate(args, data, model.d, ranks=model.ranks, **options)
+    first = data.panel[: max(args.window, 1)]
+    if args.in_window and data.factors is not None:
+        first = adjust(data.raw[: len(first)], data.factors[: len(first)], list(data.factors.columns))
+    return evaluate(args, data, choose_d(args, first, "the first window")[0], **options)
+
+
+def forecast_text(forecast: Forecast, level: float, most: int = _MOST_LINES) -> str:
+    """The forecasts as a table, cut to its first lines if it has more than `most`."""
+    table = tables(forecast, level)["forecast"]
+    lines = [*map(printable, str(forecast).split("\n")), f"Intervals have level {level:g}."]
+    shown = table if len(table) <= most else table.head(min(most, 10))
+    if len(shown):
+        labels = {name: shown[name].map(printable) for name in ("time", "row", "column")}
+        lines += ["", shown.assign(**labels).to_string(index=False, float_format="{:.4g}".format)]
+    if 0 < len(shown) < len(table):
+        lines.append(f"... and {len(table) - len(shown)} more lines; --csv FOLDER writes them all.")
+    return "\n".join(lines)

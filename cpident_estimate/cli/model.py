@@ -1,0 +1,171 @@
+"""The options that choose, fit and forecast a model, which `fit` and `forecast` share."""
+
+from __future__ import annotations
+
+import argparse
+import warnings
+import zipfile
+from contextlib import suppress
+from typing import Any
+
+import cpident
+from cpident.cli.shell import complain
+from cpident.errors import CertificateError, InputError, MissingExtra
+from cpident.inputs.source import naming, read_bytes, source_name
+from cpident.inputs.text import decode
+from cpident_estimate.api import METHODS, fit
+from cpident_estimate.cli.data import (
+    EXAMPLE_D,
+    PREPARING_OPTIONS,
+    READING_OPTIONS,
+    Data,
+    TwoNumbers,
+    given,
+    load_data,
+    refuse,
+)
+from cpident_estimate.cli.outputs import PROGRAM, wrote
+from cpident_estimate.data.panel import Panel
+from cpident_estimate.export.page import write_report
+from cpident_estimate.fitting.settings import DEFAULT_BOUND
+from cpident_estimate.forecast.evaluation import RollingForecast
+from cpident_estimate.forecast.rolling import rolling_forecast
+from cpident_estimate.inference.rank import RankSelection, RankWarning, select_rank
+from cpident_estimate.plots.canvas import bare_figure
+from cpident_estimate.results import FitResult
+from cpident_estimate.storage import load
+
+TUNING_OPTIONS = ("bound", "variance_floor", "n_starts", "max_iter", "tol")
+_FIT_OPTIONS = ("method", "ranks", "seed", "allow_unidentified", *TUNING_OPTIONS)
+
+
+def add_model_options(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument_group("model").add_argument
+    add("-d", "--d", type=int, help="number of factors (default: the one that `rank` recommends)")
+    add(
+        "--verdict", metavar="REPORT.json", help="take d, ranks and region from a report of `cpident certify`"
+    )
+    add(
+        "--allow-unidentified",
+        action="store_true",
+        default=None,
+        help="fit even if it proves no identifiability",
+    )
+    add("--method", choices=METHODS, metavar="METHOD", help=f"{', '.join(METHODS)} (default: {METHODS[0]})")
+    add("--ranks", nargs="+", action=TwoNumbers, metavar=("D1", "D2"), help="impose the ranks of A and B")
+    add("--seed", type=int, metavar="N", help="of the random starts (default: 0)")
+    add("--bound", type=float, metavar="X", help=f"largest cancellation allowed (default: {DEFAULT_BOUND:g})")
+    add("--variance-floor", type=float, metavar="X", help="least noise variance, relative to the data's")
+    add("--n-starts", type=int, metavar="N", help="number of starts")
+    add("--max-iter", type=int, metavar="N", help="limit on iterations")
+    add("--tol", type=float, metavar="X", help="stop when the log-likelihood changes by less")
+
+
+def add_forecast_options(parser: argparse.ArgumentParser, default: str) -> None:
+    add = parser.add_argument_group("forecasts").add_argument
+    add(
+        "-H", "--horizon", type=int, metavar="H", help=f"periods ahead (default: {default}; with --window, 2)"
+    )
+    add("--var-order", type=int, metavar="N", help="lags of the factors' VAR (default: by AIC)")
+    add("--max-order", type=int, metavar="N", help="most lags that AIC considers (default: 6)")
+    add("--shrink", action="store_true", default=None, help="use a ridge VAR, tuned on the training data")
+    add("--window", type=int, metavar="N", help="evaluate out of sample, in rolling windows of N periods")
+    add("--in-window", action="store_true", default=None, help="regress observed factors out in each window")
+    add("--workers", type=int, metavar="N", help="local processes for the windows (default: every core)")
+    add("--scheduler", metavar="ADDRESS", help="run the windows on the Dask cluster with this scheduler")
+
+
+def var_options(args: argparse.Namespace) -> dict[str, Any]:
+    return given(args, ("max_order", "shrink")) | {"order": args.var_order}
+
+
+def load_input(args: argparse.Namespace) -> tuple[Data, FitResult | None]:
+    """The data, and the fit as well if FILE is a saved one."""
+    if args.horizon is not None and args.horizon < 1:
+        raise InputError(f"--horizon must be at least 1, not {args.horizon}")
+    if args.window is None:
+        refuse(args, ("in_window", "workers", "scheduler"), "without --window")
+    if not _is_saved_fit(args.file):
+        data, saved = load_data(args), None
+    else:
+        options = (*READING_OPTIONS, *PREPARING_OPTIONS, *_FIT_OPTIONS, "d", "verdict")
+        refuse(args, options, "with a saved fit, which has its own data and model")
+        saved = load(args.file)
+        data = Data(args.file, saved.panel, None, saved.panel)
+    if data.factors is None:
+        refuse(args, ("in_window",), "without observed factors (--capm, --factors)")
+    return data, saved
+
+
+def _is_saved_fit(path: str | None) -> bool:
+    try:
+        with zipfile.ZipFile(path or "") as archive:
+            return "header.json" in archive.namelist()
+    except (OSError, ValueError, NotImplementedError, zipfile.BadZipFile):
+        return False
+
+
+def read_verdict(args: argparse.Namespace) -> cpident.Report | None:
+    """The report named by --verdict, after checking its certificate: a file may have been edited."""
+    if args.verdict is None:
+        refuse(args, ("allow_unidentified",), "without --verdict")
+        return None
+    with naming(source_name(args.verdict)):
+        try:
+            text = decode(read_bytes(args.verdict))[0]
+            cpident.verify(text)
+            return cpident.Report.from_json(text)
+        except CertificateError as error:
+            raise InputError(f"the report does not verify: {error}") from None
+
+
+def choose_d(
+    args: argparse.Namespace, panel: Panel, sample: str = "the data"
+) -> tuple[int, RankSelection | None]:
+    """The number of factors given, or else the recommended one with its evidence."""
+    if args.d is not None or args.example:
+        return EXAMPLE_D if args.d is None else args.d, None
+    selection = select_rank(panel)
+    if selection.d == 0:
+        raise InputError(
+            f"no common factor stands out from the noise in {sample}; to fit all the same, give -d"
+        )
+    complain(PROGRAM, f"using d = {selection.d}, as `rank` recommends for {sample}; -d sets another")
+    return selection.d, selection
+
+
+def fit_model(args: argparse.Namespace, panel: Panel) -> tuple[FitResult, RankSelection | None]:
+    report = read_verdict(args)
+    d, selection = choose_d(args, panel) if report is None else (args.d, None)
+    return fit(panel, d, report=report, **given(args, _FIT_OPTIONS)), selection
+
+
+def evaluate(args: argparse.Namespace, data: Data, d: int, **model: Any) -> RollingForecast:
+    """The rolling evaluation that --window asks for."""
+    if data.factors is not None and not args.in_window:
+        complain(
+            PROGRAM, "the adjustment uses the whole sample, later data included; --in-window avoids that"
+        )
+    return rolling_forecast(
+        data.raw if args.in_window else data.panel,
+        d,
+        args.window,
+        range(1, (args.horizon or 2) + 1),
+        factors=data.factors if args.in_window else None,
+        **model | var_options(args) | given(args, ("seed", "workers", "scheduler")),
+    )
+
+
+def write_page(
+    args: argparse.Namespace, data: Data, result: FitResult, selection: RankSelection | None, **more: Any
+) -> None:
+    if selection is None:
+        # The page shows the evidence on d even where d was given, unless the panel is too small for any.
+        with suppress(InputError), warnings.catch_warnings(action="ignore", category=RankWarning):
+            selection = select_rank(data.panel)
+    write_report(result, args.report, title=data.name, selection=selection, level=args.level, **more)
+    wrote(args.report)
+    try:
+        bare_figure()
+    except MissingExtra as error:
+        complain(PROGRAM, f"the page has no pictures: {error}")

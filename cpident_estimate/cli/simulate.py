@@ -1,0 +1,86 @@
+"""`cpident-estimate simulate`: data from one of the paper's designs, or from any pair."""
+
+from __future__ import annotations
+
+import argparse
+import io
+import os
+from typing import Any
+
+import numpy as np
+
+import cpident
+from cpident.cli.shell import emit
+from cpident.errors import InputError
+from cpident.inputs.limits import MAX_CELLS
+from cpident.output import atomic_write, check_writable, csv_text
+from cpident_estimate.cli.data import given
+from cpident_estimate.cli.outputs import add_command, wrote
+from cpident_estimate.data.simulation import DESIGNS, NOISES, Simulation, simulate
+
+_EXAMPLES = ["--design boundary -p 20 -q 20 -T 400 -o panel.csv", "--design pair.json -o panel.npz"]
+
+
+def add_parser(subparsers: Any) -> None:
+    add = add_command(subparsers, "simulate", "simulate a panel", _EXAMPLES, run).add_argument
+    add(
+        "--design",
+        "--pair",
+        nargs="+",
+        default=["interior"],
+        help=f"{', '.join(DESIGNS)}, or a pair in one or two files (default: interior)",
+    )
+    add("-p", "--p", type=int, help="rows (default: 20, or the pair's)")
+    add("-q", "--q", type=int, help="columns (default: 20, or the pair's)")
+    add("-T", "--T", type=int, default=100, help="periods (default: 100)")
+    add("-d", "--d", type=int, help="factors (default: 5, or the pair's)")
+    add("--noise", choices=NOISES, help=f"default: {NOISES[0]}")
+    add("--strength", type=float, metavar="X", help="multiplier of the factors (default: 3.5)")
+    add("--seed", type=int, metavar="N", help="default: 0")
+    add("-o", "--output", metavar="FILE", help=".csv, .npy, or .npz with the truth (default: print CSV)")
+
+
+def run(args: argparse.Namespace) -> int:
+    suffix = os.path.splitext(args.output or "")[1].lower()
+    if suffix not in ("", ".csv", ".txt", ".npy", ".npz"):
+        raise InputError(f"a simulation is written as .csv, .npy or .npz, not {suffix}")
+    to_file = args.output not in (None, "-")
+    if to_file:
+        check_writable(args.output, args.design)
+    if (args.p or 20) * (args.q or 20) * args.T > MAX_CELLS:
+        raise InputError(f"the panel would be above the limit of {MAX_CELLS:,} cells that a file may hold")
+    simulation = simulate(
+        _design(args.design), **given(args, ("p", "q", "T", "d", "noise", "strength", "seed"))
+    )
+    if suffix in (".npy", ".npz"):
+        atomic_write(args.output, _binary(simulation, suffix))
+    else:
+        emit(_wide_csv(simulation.Y), args.output)
+    if to_file:
+        wrote(args.output)
+    return 0
+
+
+def _design(words: list[str]) -> Any:
+    if len(words) == 1 and words[0] in DESIGNS:
+        return words[0]
+    if len(words) > 2 or not (words[0] == "-" or os.path.exists(words[0])):
+        raise InputError(
+            f"--design takes one of {', '.join(DESIGNS)}, or one or two files; got {' '.join(words)}"
+        )
+    pair = cpident.read_pair(*words)
+    return pair.A, pair.B
+
+
+def _binary(simulation: Simulation, suffix: str) -> bytes:
+    buffer = io.BytesIO()
+    if suffix == ".npy":
+        np.save(buffer, simulation.Y)
+    else:
+        np.savez(buffer, **vars(simulation))
+    return buffer.getvalue()
+
+
+def _wide_csv(values: np.ndarray) -> str:
+    header = ["t", *(f"r{i + 1}.c{j + 1}" for i, j in np.ndindex(values.shape[1:]))]
+    return csv_text([header, *([t + 1, *matrix.ravel().tolist()] for t, matrix in enumerate(values))])

@@ -1,0 +1,1 @@
+"""Results as files: CSV tables and a self-contained HTML page."""

@@ -1,0 +1,157 @@
+"""Every result as plain tables, and tables as CSV that is safe to open in a spreadsheet."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Iterable
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from cpident.errors import InputError
+from cpident.output import PathLike, atomic_write, check_writable, csv_text
+from cpident_estimate.data.panel import Panel, axis_names
+from cpident_estimate.data.stationarity import Stationarity
+from cpident_estimate.forecast.evaluation import RollingForecast
+from cpident_estimate.forecast.predict import Forecast
+from cpident_estimate.inference.rank import RankSelection
+from cpident_estimate.results import FitResult
+
+Tables = dict[str, pd.DataFrame]
+
+
+def tables(result: Any, level: float = 0.95) -> Tables:
+    """The tables of a fit, rank selection, forecast, rolling evaluation, stationarity test or panel, by name.
+
+    These are tables for people: factors, and axes without labels, count from 1. `level` is that of intervals.
+    """
+    if isinstance(result, FitResult):
+        return _fit_tables(result, level)
+    if isinstance(result, RankSelection):
+        return _rank_tables(result)
+    if isinstance(result, Forecast):
+        cells = _cells(time=result.times, row=result.rows, column=result.columns)
+        return {"forecast": result.to_frame(level).assign(**cells)}
+    if isinstance(result, RollingForecast):
+        return _rolling_tables(result)
+    if isinstance(result, Stationarity):
+        return {"stationarity": result.table.reset_index()}
+    if isinstance(result, Panel):
+        cells = _cells(time=result.times, row=result.rows, column=result.columns)
+        return {"panel": pd.DataFrame(cells).assign(value=result.values.ravel())}
+    raise InputError(f"a {type(result).__name__} has no tables")
+
+
+def write_tables(
+    folder: PathLike, *results: Any, level: float = 0.95, inputs: Iterable[PathLike] = ()
+) -> list[Path]:
+    """Write each table of `results` to `folder`/NAME.csv, making the folder; no file in `inputs` is replaced."""
+    check_folder(folder)
+    files = {
+        Path(folder, f"{name}.csv"): table
+        for result in results
+        for name, table in tables(result, level).items()
+    }
+    Path(folder).mkdir(exist_ok=True)
+    inputs = list(inputs)
+    for path in files:
+        check_writable(path, inputs)
+    for path, table in files.items():
+        atomic_write(path, as_csv(table))
+    return list(files)
+
+
+def check_folder(folder: PathLike) -> None:
+    """Raise InputError unless tables can be written into `folder`, or it can be made."""
+    if os.path.isdir(folder):
+        check_writable(Path(folder, "table.csv"))
+    elif os.path.lexists(folder):
+        raise InputError(f"cannot write tables into {os.fspath(folder)}: it is not a folder")
+    else:
+        check_writable(Path(folder))
+
+
+def as_csv(table: pd.DataFrame) -> str:
+    return csv_text([table.columns, *table.itertuples(index=False)])
+
+
+def _cells(**axes: pd.Index) -> dict[str, np.ndarray]:
+    """The label columns of a long table, the last axis running fastest."""
+    grids = np.meshgrid(
+        *(np.array(axis_names(labels), dtype=object) for labels in axes.values()), indexing="ij"
+    )
+    return {name: grid.ravel() for name, grid in zip(axes, grids)}
+
+
+def _by_factor(name: str, labels: pd.Index, values: np.ndarray, prefix: str = "factor") -> pd.DataFrame:
+    return pd.DataFrame({name: axis_names(labels)} | {f"{prefix} {k + 1}": x for k, x in enumerate(values.T)})
+
+
+def _fit_tables(result: FitResult, level: float) -> Tables:
+    estimate, panel, factors = result.estimate, result.panel, pd.RangeIndex(result.d)
+    limits = [None] * 4 if result.se_note else result.conf_int(level)
+    found = {}
+    for name, labels, columns in (
+        ("row", panel.rows, (estimate.A, result.A_se, *limits[:2])),
+        ("column", panel.columns, (estimate.B, result.B_se, *limits[2:])),
+    ):
+        numbers = [np.nan if column is None else np.asarray(column).ravel() for column in columns]
+        table = pd.DataFrame(_cells(**{name: labels}, factor=factors))
+        found[f"{name}_loadings"] = table.assign(**dict(zip(("loading", "se", "lower", "upper"), numbers)))
+    cells = pd.DataFrame(_cells(row=panel.rows, column=panel.columns))
+    variances = np.where(estimate.weights == 0, np.nan, estimate.noise_var)
+    return found | {
+        "factors": _by_factor("time", panel.times, np.asarray(result.factors)),
+        "factor_covariance": _by_factor("factor", factors, result.factor_cov),
+        "cells": cells.assign(mean=estimate.mean.ravel(), noise_variance=variances.ravel()),
+        "fit": _fit_facts(result),
+    }
+
+
+def _fit_facts(result: FitResult) -> pd.DataFrame:
+    """What the other tables must not be read without."""
+    report = result.identification
+    facts = [
+        ("verdict", str(report.verdict)),
+        ("region", report.region),
+        ("fragile", report.fragile),
+        ("unique", result.unique),
+        *(
+            (name, getattr(result, name))
+            for name in ("d", "method", "loglik", "converged", "at_bound", "cancellation")
+        ),
+        ("standard errors withheld", result.se_note),
+        *(("note", note) for note in (*result.notes, *result.panel.notes)),
+    ]
+    return pd.DataFrame(facts, columns=["name", "value"], dtype=object)
+
+
+def _rank_tables(selection: RankSelection) -> Tables:
+    spectra = {
+        "number": np.arange(1, len(selection.eigenvalues) + 1),
+        "covariance": selection.eigenvalues,
+        "covariance_threshold": selection.thresholds,
+        "correlation": selection.correlation_eigenvalues,
+        "correlation_threshold": selection.correlation_thresholds,
+    }
+    return {
+        "rank": selection.table.reset_index(),
+        "eigenvalues": pd.DataFrame({name: pd.Series(values) for name, values in spectra.items()}),
+        "bai_ng": selection.bai_ng.reset_index(),
+    }
+
+
+def _rolling_tables(rolling: RollingForecast) -> Tables:
+    return {
+        "rolling": rolling.table().reset_index(),
+        "windows": rolling.to_frame(),
+        "singular_values": pd.concat(
+            [
+                _by_factor("origin", rolling.origins, rolling.singular_values_A, "A"),
+                _by_factor("origin", rolling.origins, rolling.singular_values_B, "B").drop(columns="origin"),
+            ],
+            axis=1,
+        ),
+    }

@@ -1,0 +1,126 @@
+"""Pictures of forecasts and of their rolling evaluation."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from itertools import product
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from cpident.errors import InputError
+from cpident_estimate.data.calendar import as_periods, following
+from cpident_estimate.data.panel import Panel, axis_names, listed
+from cpident_estimate.plots.canvas import BLUE, GREY, RED, Figure, canvas, heading, literal, spread, time_axis
+
+if TYPE_CHECKING:
+    from cpident_estimate.forecast.evaluation import RollingForecast
+    from cpident_estimate.forecast.predict import Forecast
+    from cpident_estimate.results import FitResult
+
+
+def forecast(
+    result: FitResult,
+    h: int | Forecast = 6,
+    *,
+    cells: Sequence[tuple[Any, Any]] | None = None,
+    level: float = 0.95,
+    figure: Figure | None = None,
+) -> Figure:
+    """The recent past and the next `h` periods of some cells, with prediction intervals.
+
+    `h` may be a Forecast from `result`. `cells` are (row, column) labels or positions; the default is the
+    corners, the middles of the sides and the centre.
+    """
+    panel = result.panel
+    ahead = result.forecast(h) if isinstance(h, int | np.integer) else h
+    chosen, (lower, upper) = _cells(panel, cells), ahead.interval(level)
+    across = min(3, len(chosen) if cells else panel.shape[2])
+    down = -(-len(chosen) // across)
+    figure, grid = canvas(figure, 1 + 1.7 * down, down, across, sharex=True)
+    past = min(len(panel), max(36, 3 * len(lower)))
+    points = time_axis(grid[-1, 0], _timeline(panel, len(lower))[-past - len(lower) :], ticks=5)
+    rows, columns = axis_names(panel.rows), axis_names(panel.columns)
+    for axes, (i, j) in zip(grid.flat, chosen):
+        axes.plot(points[:past], panel.values[-past:, i, j], color=GREY, linewidth=0.9)
+        axes.vlines(points[past:], lower[:, i, j], upper[:, i, j], color=BLUE, alpha=0.3, linewidth=3)
+        axes.plot(points[past:], ahead.mean[:, i, j], ".-", color=BLUE, markersize=4, linewidth=1)
+        axes.set_title(f"{literal(rows[i], 18)}, {literal(columns[j], 18)}", fontsize=9)
+    for axes in grid.flat[len(chosen) :]:
+        axes.set_visible(False)
+    heading(figure, f"Forecasts with {100 * level:g}% prediction intervals")
+    return figure
+
+
+def _timeline(panel: Panel, h: int) -> pd.Index:
+    """The panel's periods and the next h, as labels of one kind."""
+    future = following(panel.times, h)
+    past = panel.times
+    if isinstance(past, pd.RangeIndex):
+        return pd.Index(np.arange(1, len(panel) + h + 1))
+    if isinstance(future, pd.PeriodIndex):
+        past = as_periods(past)
+    return past.append(future)
+
+
+def _cells(panel: Panel, cells: Sequence[tuple[Any, Any]] | None) -> list[tuple[int, int]]:
+    if not cells:
+        return list(product(spread(len(panel.rows), 3), spread(len(panel.columns), 3)))
+    return [(_position(panel.rows, row), _position(panel.columns, column)) for row, column in cells]
+
+
+def _position(labels: pd.Index, wanted: Any) -> int:
+    if wanted in labels:
+        return labels.get_loc(wanted)
+    if isinstance(wanted, int) and 0 <= wanted < len(labels):
+        return wanted
+    raise InputError(f"{wanted!r} is not among {listed(labels)}")
+
+
+def singular_values(rolling: RollingForecast, *, figure: Figure | None = None) -> Figure:
+    """The singular values of A and of B in every window. A gap between two lines is an effective rank."""
+    figure, grid = canvas(figure, 3.6, 1, 2, sharex=True, sharey=True)
+    points = time_axis(grid[0, 0], rolling.origins, ticks=6)
+    for axes, name, values in zip(grid[0], "AB", (rolling.singular_values_A, rolling.singular_values_B)):
+        for k, line in enumerate(values.T):
+            axes.plot(points, line, marker="." if len(points) < 30 else None, linewidth=1.2, label=f"{k + 1}")
+        axes.set_title(name, fontsize=10)
+        axes.set_xlabel("last period of the window", fontsize=9)
+    grid[0, 0].set_ylim(bottom=0)
+    grid[0, 0].set_ylabel("singular value", fontsize=9)
+    entries = max((axes.get_legend_handles_labels() for axes in grid[0]), key=lambda pair: len(pair[0]))
+    figure.legend(*entries, loc="outside right center", frameon=False, fontsize=8)
+    heading(figure, "Singular values of the loadings across windows")
+    return figure
+
+
+def rolling_errors(rolling: RollingForecast, *, figure: Figure | None = None) -> Figure:
+    """The running sum of the model's rRMSE less each benchmark's: the line falls where the model wins."""
+    horizons = list(rolling.rrmse)
+    figure, grid = canvas(figure, 1.1 + 1.7 * len(horizons), len(horizons))
+    for axes, h in zip(grid[:, 0], horizons):
+        points = time_axis(axes, rolling.times[h])
+        axes.axhline(0, color=GREY, linewidth=0.6)
+        benchmarks = (
+            (rolling.zero, "zero", BLUE, "-"),
+            (rolling.historical_mean, "the historical mean", RED, "--"),
+        )
+        for errors, name, colour, style in benchmarks:
+            axes.plot(
+                points,
+                np.nancumsum(rolling.rrmse[h] - errors[h]),
+                style,
+                color=colour,
+                label=f"against {name}",
+            )
+        axes.set_ylabel(f"h = {h}", fontsize=9)
+    figure.legend(
+        *grid[0, 0].get_legend_handles_labels(),
+        loc="outside lower center",
+        ncols=2,
+        frameon=False,
+        fontsize=9,
+    )
+    heading(figure, "Cumulative rRMSE of the model less a benchmark's (below 0, the model is ahead)")
+    return figure

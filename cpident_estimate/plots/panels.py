@@ -1,0 +1,101 @@
+"""Pictures of a panel, and of the evidence on its number of factors."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from cpident_estimate.data.panel import as_panel, axis_names
+from cpident_estimate.plots.canvas import (
+    BLUE,
+    GREEN,
+    GREY,
+    RED,
+    Axes,
+    Figure,
+    canvas,
+    heading,
+    literal,
+    name_ticks,
+    spread,
+)
+
+if TYPE_CHECKING:
+    from cpident_estimate.inference.rank import RankSelection
+
+_MOST_SHOWN = 12
+
+
+def series(Y: Any, *, figure: Figure | None = None) -> Figure:
+    """Each cell's series in its place in the matrix; of a large panel, 12 evenly spaced rows and columns."""
+    panel = as_panel(Y)
+    periods, p, q = panel.shape
+    rows, columns = spread(p, _MOST_SHOWN), spread(q, _MOST_SHOWN)
+    # One pair of axes for all the cells: a hundred of them take seconds to lay out.
+    figure, grid = canvas(figure, 1.2 + max(0.5 * len(rows), 2))
+    axes, across = grid[0, 0], np.linspace(-0.46, 0.46, periods)
+    for i, j in np.ndindex(len(rows), len(columns)):
+        cell = panel.values[:, rows[i], columns[j]]
+        low, high = np.fmin.reduce(cell), np.fmax.reduce(cell)
+        heights = 0.84 * (cell - (low + high) / 2) / (high - low if high > low else 1)
+        axes.plot(
+            j + across, i - heights, color=BLUE, linewidth=0.35 if periods > 150 else 0.7, rasterized=True
+        )
+    for axis, labels, shown in ((axes.xaxis, panel.columns, columns), (axes.yaxis, panel.rows, rows)):
+        name_ticks(axis, pd.Index(axis_names(labels), name=labels.name)[shown], room=90)
+        axis.set_ticks(np.arange(len(shown) + 1) - 0.5, minor=True)
+    axes.set(xlim=(-0.5, len(columns) - 0.5), ylim=(len(rows) - 0.5, -0.5))
+    axes.grid(which="minor", color="#dddddd", linewidth=0.6)
+    axes.tick_params(which="both", length=0)
+    axes.spines[:].set_visible(False)
+    part = "" if (len(rows), len(columns)) == (p, q) else f"{len(rows)} x {len(columns)} of "
+    heading(figure, f"{part}{p} x {q} series, each on its own scale, {literal(panel.span, 60)}")
+    return figure
+
+
+def scree(selection: RankSelection, *, figure: Figure | None = None) -> Figure:
+    """The leading eigenvalues against their 95% points under permutation (Horn's parallel analysis)."""
+    figure, grid = canvas(figure, 3.4, 1, 2)
+    spectra = {
+        "covariance": (selection.eigenvalues, selection.thresholds),
+        "correlation": (selection.correlation_eigenvalues, selection.correlation_thresholds),
+    }
+    for axes, (kind, (values, thresholds)) in zip(grid[0], spectra.items()):
+        shown = min(max(15, selection.d + 5), max(1, int((values > 1e-12 * values[0]).sum())))
+        order = np.arange(1, shown + 1)
+        axes.plot(order, values[:shown], "o-", color=BLUE, markersize=4, label="data")
+        axes.plot(
+            order, thresholds[:shown], "s--", color=RED, markersize=3, label="95% point of shuffled data"
+        )
+        if values[0] > 30 * values[shown - 1]:
+            axes.set_yscale("log")
+        _count_axis(axes, kind, "eigenvalue number", selection.d + 0.5, selection.d)
+    grid[0, 0].set_ylabel("eigenvalue", fontsize=9)
+    heading(figure, "Scree with parallel analysis")
+    return figure
+
+
+def bai_ng(selection: RankSelection, *, figure: Figure | None = None) -> Figure:
+    """Bai and Ng's information criteria against the number of factors, with each minimum ringed."""
+    figure, grid = canvas(figure, 3.4, 1, 2)
+    for axes, kind in zip(grid[0], ("covariance", "correlation")):
+        names = [name for name in selection.bai_ng if name.startswith(kind)]
+        for name, colour, style in zip(names, (BLUE, RED, GREEN), ("-", "--", "-.")):
+            curve = selection.bai_ng[name]
+            label = f"{name.removeprefix(kind).strip()}, least at {curve.idxmin()}"
+            axes.plot(curve.index, curve.to_numpy(), style, marker=".", color=colour, label=label)
+            axes.plot(curve.idxmin(), curve.min(), "o", markersize=10, fillstyle="none", color=colour)
+        _count_axis(axes, kind, "number of factors", selection.d, selection.d)
+    grid[0, 0].set_ylabel("criterion", fontsize=9)
+    heading(figure, "Bai-Ng information criteria")
+    return figure
+
+
+def _count_axis(axes: Axes, title: str, label: str, mark: float, d: int) -> None:
+    axes.axvline(mark, color=GREY, linestyle=":", linewidth=1, label=f"recommended d = {d}")
+    axes.xaxis.get_major_locator().set_params(integer=True, steps=[1, 2, 5, 10])
+    axes.set_title(title, fontsize=10)
+    axes.set_xlabel(label, fontsize=9)
+    axes.legend(frameon=False, fontsize=8)
