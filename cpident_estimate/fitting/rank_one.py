@@ -34,8 +34,13 @@ def nearest_rank_ones(
     return a, b, distance
 
 
-def best_subset(Z: np.ndarray, target: np.ndarray, d: int, ridge: float) -> list[int]:
-    """The d columns of Z whose ridge regression fits `target` best: greedily, then by exchanges."""
+def best_subset(
+    Z: np.ndarray, target: np.ndarray, d: int, ridge: float, keep: int | None = None
+) -> list[int]:
+    """The d columns of Z whose ridge regression fits `target` best: greedily, then by exchanges.
+
+    Column `keep`, if given, is among them.
+    """
     gram, cross = Z.T @ Z + ridge * np.eye(Z.shape[1]), Z.T @ target
 
     def best_addition(chosen: list[int]) -> int:
@@ -45,16 +50,17 @@ def best_subset(Z: np.ndarray, target: np.ndarray, d: int, ridge: float) -> list
         gains[chosen] = -1
         return int(gains.argmax())
 
+    kept = [] if keep is None else [keep]
     chosen: list[int] = []
-    for _ in range(d):
-        chosen.append(best_addition(chosen))
+    for _ in range(d - len(kept)):
+        chosen.append(best_addition(kept + chosen))
     for _ in range(10):
         before = set(chosen)
-        for _ in range(d):
-            chosen = [*chosen[1:], best_addition(chosen[1:])]
+        for _ in range(len(chosen)):
+            chosen = [*chosen[1:], best_addition(kept + chosen[1:])]
         if set(chosen) == before:
             break
-    return sorted(chosen)
+    return sorted(kept + chosen)
 
 
 def _descend(

@@ -8,12 +8,17 @@ from dataclasses import replace
 import numpy as np
 
 from cpident_estimate.fitting.components import principal_components
+from cpident_estimate.fitting.core import climb
 from cpident_estimate.fitting.likelihood import Parameters
 from cpident_estimate.fitting.loadings import LoadingProblem
 from cpident_estimate.fitting.rank_one import best_subset, nearest_rank_ones
+from cpident_estimate.fitting.run import cancellation_at
 from cpident_estimate.fitting.sample import Sample, separable_scales
 from cpident_estimate.fitting.settings import Settings
 from cpident_estimate.fitting.tensors import khatri_rao, leading_basis, unit_columns
+
+_RIVALS = 4
+_LITTLE_MORE = 1.5
 
 
 class Starts:
@@ -95,8 +100,27 @@ class Starts:
         ridge = np.clip(4 * np.median(distance[:d]), 1e-8, 0.05)
         # Components beyond the d-th suggest candidates, but count only as much as they are strong.
         target = span.reshape(-1, len(sizes)) * np.minimum(sizes / max(sizes[:d][-1], 1e-100), 1)
-        chosen = best_subset(khatri_rao(a, b), target, d, ridge)
-        return self.at(P @ a[:, chosen], Q @ b[:, chosen])
+        Z = khatri_rao(a, b)
+        chosen = best_subset(Z, target, d, ridge)
+        near = [n for n, far in enumerate(distance) if n not in chosen and far < 10 * ridge]
+        subsets = [chosen] + [best_subset(Z, target, d, ridge, keep=n) for n in near[:_RIVALS]]
+        return self._best_of([self.at(P @ a[:, subset], Q @ b[:, subset]) for subset in subsets])
+
+    def _best_of(self, rivals: list[Parameters]) -> Parameters:
+        """The start that climbs highest in the core, among those that cancel no more than the first."""
+        if len(rivals) == 1:
+            return rivals[0]
+        heights, most = [], _LITTLE_MORE * cancellation_at(self.sample, rivals[0])
+        for rival in rivals:
+            height = -np.inf
+            if cancellation_at(self.sample, rival) < most:
+                P, Q, core, point = self.problem.within(rival.A, rival.B)
+                top = climb(core, point, 0.01 / self.sample.T, steps=10)
+                summit = replace(rival, A=P @ top.a, B=Q @ top.b, H=top.H)
+                if rival is rivals[0] or cancellation_at(self.sample, summit) < most:
+                    height = top.explained
+            heights.append(height)
+        return rivals[int(np.argmax(heights))]
 
     def _random(self) -> Parameters:
         """Random loadings within the leading column spaces."""
