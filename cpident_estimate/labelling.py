@@ -30,9 +30,9 @@ def by_factor(values: np.ndarray, index: pd.Index, panel: Panel) -> Any:
 def matched(Y_new: Any, fitted: Panel) -> Panel:
     """New periods, or one matrix, with the rows and columns of the `fitted` panel in its order."""
     new = _as_periods(Y_new, fitted)
-    if not _within(new.rows, fitted.rows) and _within(new.rows, fitted.columns):
-        if _within(new.columns, fitted.rows):
-            new = new.transpose()
+    exchanged = _within(new.rows, fitted.columns) and _within(new.columns, fitted.rows)
+    if exchanged and not (_within(new.rows, fitted.rows) and _within(new.columns, fitted.columns)):
+        new = new.transpose()
     rows, columns = (
         _positions(new.rows, fitted.rows, "rows"),
         _positions(new.columns, fitted.columns, "columns"),

@@ -20,6 +20,7 @@ from cpident_estimate.fitting.estimate import Estimate
 from cpident_estimate.fitting.likelihood import factor_scores
 from cpident_estimate.fitting.settings import number_between
 from cpident_estimate.fitting.tensors import khatri_rao
+from cpident_estimate.inference.bootstrap import CORRELATED, bootstrap_errors, residual_correlation
 from cpident_estimate.inference.identification import sampling_fragility
 from cpident_estimate.inference.standard_errors import Sampling, sampling_error
 from cpident_estimate.inference.structure import exact_pair
@@ -175,6 +176,29 @@ class FitResult:
             raise InputError(f"this fit has no confidence intervals: {self.se_note}")
         A, B, in_A, in_B = self.A, self.B, z * self.A_se, z * self.B_se
         return Intervals(A - in_A, A + in_A, B - in_B, B + in_B)
+
+    def bootstrap_se(self, draws: int = 200, *, block: int | None = None, seed: int = 0) -> tuple[Any, Any]:
+        """Standard errors of A and B that allow for correlated or heteroskedastic noise.
+
+        The model is refitted to `draws` resamples made of blocks of `block` periods, by default T^(1/3).
+        Where `A_se` is withheld the bootstrap fails too, and this raises InputError.
+        """
+        if self.se_note is not None:
+            raise InputError(f"this fit has no standard errors: {self.se_note}")
+        in_A, in_B = bootstrap_errors(self.panel.values, self.estimate, draws, block, seed)
+        return by_factor(in_A, self.panel.rows, self.panel), by_factor(in_B, self.panel.columns, self.panel)
+
+    @cached_property
+    def se_caution(self) -> str | None:
+        """A clause, if there are standard errors and the residuals contradict their assumptions."""
+        if self.se_note is not None:
+            return None
+        if residual_correlation(self.panel.values, self.estimate, np.asarray(self.factors)) < CORRELATED:
+            return None
+        return (
+            "likely too small, as they assume independent noise and the residuals are correlated across "
+            "cells; bootstrap_se() allows for that"
+        )
 
     @cached_property
     def identification(self) -> Report:

@@ -8,7 +8,7 @@ import pandas as pd
 
 
 def encode_index(index: pd.Index) -> dict[str, Any]:
-    """Plain data from which `decode_index` rebuilds the index. A label of an unknown type becomes its text."""
+    """Plain data for `decode_index`. A label of an unknown type becomes its text."""
     if isinstance(index, pd.MultiIndex):
         levels = [encode_index(index.get_level_values(level)) for level in range(index.nlevels)]
         return {"kind": "levels", "levels": levels}

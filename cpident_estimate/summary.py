@@ -77,6 +77,8 @@ def _facts(result: FitResult) -> list[tuple[str, str]]:
     ]
     if result.se_note is not None:
         facts.append(("Standard errors", f"withheld: {result.se_note}"))
+    elif result.se_caution is not None:
+        facts.append(("Standard errors", result.se_caution))
     return facts + [("Note", note) for note in (*result.notes, *result.panel.notes)]
 
 

@@ -30,7 +30,7 @@ class Covariance:
 
     @property
     def outside(self) -> tuple[np.ndarray, np.ndarray]:
-        """The (d, d) means of E'E, for the part E of the error in A, and in B, that leaves its column space."""
+        """The mean of E'E, for the part E of the error in A, and in B, that leaves its column space."""
         inside, d1 = np.einsum("akal->akl", self.core), self.P.shape[1]
         return self.A_rows.sum(0) - inside[:d1].sum(0), self.B_rows.sum(0) - inside[d1:].sum(0)
 

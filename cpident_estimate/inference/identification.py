@@ -14,9 +14,8 @@ from cpident_estimate.fitting.tensors import khatri_rao, symmetric_root
 from cpident_estimate.inference.covariance import Covariance
 from cpident_estimate.inference.standard_errors import Sampling
 
-# Two zeros part like the square root of a perturbation, which doubles a Wald statistic beside a double
-# axis. This allowance, on top of the expected size of the error, therefore covers a normal score of 2.5.
-REACH = 4.0
+# Standard errors within which a failure of identification counts as reached.
+REACH = 3.0
 # Standard deviations by which the best rank-one direction in pure noise may exceed its expected bound.
 NOISE_ALLOWANCE = 1.5
 _CANDIDATES = 12
@@ -24,7 +23,7 @@ _AXIS_STEP = 1e-5
 
 
 def sampling_fragility(estimate: Estimate, sampling: Sampling) -> Fragility:
-    """Whether the estimate is within sampling error of losing identification, an imposed double axis aside."""
+    """Whether sampling error reaches a loss of identification, an imposed double axis aside."""
     if estimate.at_bound:
         return Fragility(True, "the fit ran to the edge of the parameter set")
     strength, noise = weakest_factor(estimate), noise_strength(*estimate.noise_var.shape, sampling.periods)
@@ -98,10 +97,11 @@ def _score(estimate: Estimate, covariance: Covariance, minimum: Minimum) -> floa
         [np.einsum("ia,kb->abik", U, across_B), np.einsum("jb,ka->abjk", V, across_A)], axis=2
     ).reshape(U.shape[1] * V.shape[1], -1)
     inside = slopes @ covariance.core.reshape(slopes.shape[1], -1) @ slopes.T
-    outside_A, outside_B = covariance.outside
-    expected = (
-        np.trace(inside) + np.sum(outside_A @ across_B * across_B) + np.sum(outside_B @ across_A * across_A)
-    )
+    # Error that another lambda makes up for is gone from a minimised residual.
+    others = np.delete(khatri_rao(U.T @ A, V.T @ B), np.abs(point).argmax(), axis=1)
+    absorbed = np.linalg.qr(others)[0]
     direction = (across_A.T @ B.T @ V).ravel() / length
-    spread = max(direction @ inside @ direction, 1e-30 * length**2)
-    return float((length - np.sqrt(max(expected, 0))) / np.sqrt(spread))
+    along = max(direction @ inside @ direction, 1e-30 * length**2)
+    outside = sum(np.sum(E @ X * X) for E, X in zip(covariance.outside, (across_B, across_A)))
+    expected = along + max(np.trace(inside) - np.sum(inside @ absorbed * absorbed) + outside, 0)
+    return float((length - np.sqrt(expected)) / np.sqrt(along))

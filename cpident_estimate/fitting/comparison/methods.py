@@ -76,7 +76,7 @@ def _check_domain(values: np.ndarray, d: int, method: str) -> None:
     (T, p, q), name = values.shape, NAMES[method]
     if np.isnan(values.sum()):
         raise InputError(f"{name} cannot use missing cells; the default method can")
-    if T <= d + 1:
+    if d + 1 >= T:
         raise InputError(f"{name} needs more than {d + 1} periods for d = {d}; the data have {T}")
     if method != "cp-unified" and d > min(p, q):
         raise InputError(

@@ -9,16 +9,20 @@ import numpy as np
 
 from cpident_estimate.fitting.comparison.domain import rank_problems
 from cpident_estimate.fitting.comparison.spectral import Loadings, components, rank_one_parts
+from cpident_estimate.fitting.tensors import khatri_rao, leading_basis
 
 # Ye and Yau count a replication as failed when a loading matrix has this ratio of singular values.
 SINGULAR = 1e-12
+_DRAWS = 20
+_PROJECTIONS = 2
+_REPEATS = 0.8
 
 
 def orthogonalize(Y: np.ndarray, d: int, lag: int, max_iter: int, tol: float) -> Loadings:
     """Loadings of centred (T, p, q) data; `tol` bounds the last change of a unit column."""
     T, p, q = Y.shape
     vectors = components(Y.reshape(T, -1), d, lag)[1]
-    A, B = rank_one_parts(vectors, p)
+    A, B = _start(vectors, p)
     problems = rank_problems(Y, vectors)
     for iteration in range(1, max_iter + 1):
         last_A, last_B = A, B
@@ -32,6 +36,28 @@ def orthogonalize(Y: np.ndarray, d: int, lag: int, max_iter: int, tol: float) ->
         if max(_change(A, last_A), _change(B, last_B)) < tol:
             return Loadings(A, B, iteration, problems)
     return Loadings(A, B, max_iter, (*problems, f"It had not settled after {max_iter} iterations."))
+
+
+def _start(vectors: np.ndarray, p: int) -> tuple[np.ndarray, np.ndarray]:
+    """Composite PCA, with randomised projections for eigenvectors that mix several terms.
+
+    The candidates are the rank-one parts of the eigenvectors and of random combinations of them. Those
+    nearest to the eigenvectors' span are kept, passing over any that repeats one already kept.
+    """
+    d = vectors.shape[1]
+    slices = vectors.T.reshape(d, p, -1)
+    P, Q = leading_basis(np.hstack(list(slices)), d), leading_basis(np.vstack(list(slices)).T, d)
+    core = (P.T @ slices @ Q).reshape(d, -1).T
+    mixtures = np.hstack([np.eye(d), np.random.default_rng(0).standard_normal((d, _DRAWS * d))])
+    a, b = rank_one_parts(core @ mixtures, d)
+    for _ in range(_PROJECTIONS):
+        a, b = rank_one_parts(core @ (core.T @ khatri_rao(a, b)), d)
+    nearness, kept = np.sum((core.T @ khatri_rao(a, b)) ** 2, axis=0), []
+    for _ in range(d):
+        kept.append(int(np.argmax(nearness)))
+        overlap = np.abs((a[:, kept[-1]] @ a) * (b[:, kept[-1]] @ b))
+        nearness -= np.where(overlap > _REPEATS, overlap, 0)
+    return P @ a[:, kept], Q @ b[:, kept]
 
 
 def _dual(X: np.ndarray) -> np.ndarray | None:

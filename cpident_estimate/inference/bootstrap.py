@@ -1,0 +1,68 @@
+"""Standard errors for noise that is correlated across cells or over time, and a check for such noise."""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from cpident.errors import InputError
+from cpident_estimate.alignment import align
+from cpident_estimate.fitting.comparison.spectral import components
+from cpident_estimate.fitting.estimate import Estimate
+from cpident_estimate.fitting.maximize import maximize
+from cpident_estimate.fitting.settings import generator, whole_number
+from cpident_estimate.fitting.tensors import khatri_rao
+
+# Residuals count as correlated when their first eigenvalue is this multiple of that of independent ones.
+CORRELATED = 1.5
+_MOST_FAILURES = 0.1
+
+
+def bootstrap_errors(
+    values: np.ndarray, estimate: Estimate, draws: int, block: int | None, seed: Any
+) -> tuple[np.ndarray, np.ndarray]:
+    """The spread of A and B over refits to circular blocks of whole periods (Politis and Romano)."""
+    from tqdm import tqdm
+
+    T, rng, draws = len(values), generator(seed), whole_number(draws, "draws", 10)
+    block = math.ceil(T ** (1 / 3)) if block is None else whole_number(block, "block")
+    if 4 * block > T:
+        raise InputError(f"block must be at most a quarter of the {T} periods, not {block}")
+    refits = []
+    for _ in tqdm(range(draws), desc="Bootstrap", disable=None, delay=2, leave=False):
+        periods = (rng.integers(T, size=(math.ceil(T / block), 1)) + np.arange(block)).ravel()[:T] % T
+        if (refit := _refit(values[periods], estimate)) is not None:
+            refits.append(np.vstack(align(refit.A, refit.B, estimate.A, estimate.B)))
+    if len(refits) < (1 - _MOST_FAILURES) * draws:
+        raise InputError(
+            f"{draws - len(refits)} of {draws} resampled fits did not converge, so the loadings are too "
+            "unstable for standard errors; try fewer factors"
+        )
+    errors = np.std(refits, axis=0, ddof=1)
+    return errors[: len(estimate.A)], errors[len(estimate.A) :]
+
+
+def _refit(values: np.ndarray, estimate: Estimate) -> Estimate | None:
+    try:
+        refit = maximize(
+            values,
+            estimate.d,
+            start=estimate,
+            ranks=estimate.ranks,
+            double_axis=estimate.double_axis is not None,
+            bound=estimate.bound,
+            progress=False,
+        )
+    except InputError:  # a resample can miss every period in which some row is observed
+        return None
+    return refit if refit.converged else None
+
+
+def residual_correlation(values: np.ndarray, estimate: Estimate, scores: np.ndarray) -> float:
+    """The first eigenvalue of the residuals' correlations, over the Marchenko-Pastur edge."""
+    residuals = (scores @ khatri_rao(estimate.A, estimate.B).T).reshape(values.shape)
+    residuals += estimate.mean
+    residuals -= values
+    residuals *= np.sqrt(estimate.weights)
+    X = np.nan_to_num(residuals, copy=False).reshape(len(values), -1)
+    return float(components(X, 1)[0][0] / (1 + math.sqrt(X.shape[1] / len(X))) ** 2)
