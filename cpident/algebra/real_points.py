@@ -1,0 +1,92 @@
+"""Real zeros in the form that certificates give them, and to any precision."""
+
+from collections.abc import Iterator, Sequence
+from typing import Any
+
+import numpy as np
+from flint import arb, arb_poly, ctx, fmpq, fmpq_poly, fmpz_poly
+
+from cpident.algebra.points import Points
+from cpident.algebra.rational import encode_all, midpoint, primitive
+from cpident.checker.document import rationals
+from cpident.checker.zeros import enclose_zero, krawczyk, polynomial_matrix
+
+_SHOWN_BITS = 64
+
+
+def rational_zero(point: Sequence[Any]) -> dict:
+    return {"kind": "rational", "lambda": encode_all(primitive(point))}
+
+
+def polynomial_fields(points: Points) -> dict:
+    """f and lambda(t) with integer coefficients, lowest degree first."""
+    degree = points.polynomial.degree()
+    flat = encode_all(primitive([x[k] for x in points.coordinates for k in range(degree)]))
+    return {
+        "polynomial": encode_all(points.polynomial.numer().coeffs()),
+        "lambda": [flat[start : start + degree] for start in range(0, len(flat), degree)],
+    }
+
+
+def real_components(points: Points) -> Iterator[Points]:
+    """The sets of conjugate zeros that have a real member, those of low degree first."""
+    factors = [factor for factor, _ in points.polynomial.numer().factor()[1]]
+    for factor in sorted(factors, key=lambda f: f.degree()):
+        if _real_roots(factor):
+            f = fmpq_poly(factor)
+            yield Points(f, [x % f for x in points.coordinates])
+
+
+def _real_roots(f: fmpz_poly) -> list[arb]:
+    # FLINT gives a real root an imaginary part of exactly zero.
+    return [root.real for root, _ in f.complex_roots() if root.imag.is_zero()]
+
+
+def exact_zero(pencil: np.ndarray, component: Points) -> dict:
+    """A certificate of one real member of a set of conjugate zeros."""
+    if component.polynomial.degree() == 1:
+        return rational_zero([x[0] for x in component.coordinates])
+    fields = polynomial_fields(component)
+    f, point, m = polynomial_matrix(pencil, fields)
+    i, j = next((i, j) for i, row in enumerate(m) for j, entry in enumerate(row) if entry % f != 0)
+    root, _, bits = _evaluate(f, [*point, m[i][j]], _SHOWN_BITS + 16, None)
+    centre, radius = midpoint(root), root.rad().fmpq()
+    interval = encode_all([centre - radius, centre + radius])
+    return {"kind": "algebraic", **fields, "interval": interval, "pivot": [i, j], "bits": bits + 32}
+
+
+def _evaluate(
+    f: fmpq_poly, polynomials: list[fmpq_poly], accuracy: int, within: arb | None
+) -> tuple[arb, list[arb], int]:
+    """A real root of the irreducible f, the polynomials there to `accuracy` bits, and the precision used."""
+    bits = 2 * accuracy
+    while True:
+        with ctx.workprec(bits):
+            root = next(x for x in _real_roots(f.numer()) if within is None or within.overlaps(x))
+            # FLINT may return far more bits than were asked for, which would lengthen the certificate.
+            root = root * 1
+            values = [arb_poly(x.coeffs())(root) for x in polynomials]
+        if all(x == 0 or value.rel_accuracy_bits() >= accuracy for x, value in zip(polynomials, values)):
+            return root, values, bits
+        bits *= 2
+
+
+def refine(pencil: np.ndarray, node: dict, bits: int) -> list[arb]:
+    """Balls around the zero that an algebraic or interval certificate proves, accurate to about `bits` bits."""
+    with ctx.workprec(2 * bits + node["bits"]):
+        if node["kind"] == "algebraic":
+            f, point, _ = polynomial_matrix(pencil, node)
+            low, high = rationals(node["interval"], 2)
+            return _evaluate(f, point, bits + node["bits"], arb(low).union(arb(high)))[1]
+        box, free = enclose_zero(pencil, node), node["free"]
+        # The other coordinates are rational, and were rounded to the certificate's precision.
+        box = [x if k in free else arb(c) for k, (x, c) in enumerate(zip(box, rationals(node["centre"])))]
+        for _ in range(bits.bit_length()):
+            centre = [x.mid() if k in free else x for k, x in enumerate(box)]
+            for k, step in zip(free, krawczyk(pencil, node["pivot"], free, centre, box)):
+                box[k] = (centre[k] + step).intersection(box[k])
+        return box
+
+
+def power_of_two(exponent: int) -> fmpq:
+    return fmpq(2) ** int(exponent)

@@ -1,0 +1,140 @@
+"""The entry point: each claim of a report against what its certificate proves."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from itertools import combinations
+from math import comb
+
+import numpy as np
+from flint import arb, fmpq_mat, fmpz
+
+from cpident.checker.axes import check_axis
+from cpident.checker.document import Node, bounded, rationals, require, same
+from cpident.checker.family import Family
+from cpident.checker.identifiable import check_only_axes
+from cpident.checker.linear import rank
+from cpident.checker.margin import check_margin
+from cpident.checker.zeros import enclose_zero, rational_matrix
+from cpident.errors import CertificateError
+
+# Keeps every sum of products of residues inside 64-bit integers.
+MAX_PRIME = 2**24
+MAX_SUBSETS = 20_000
+
+
+@contextmanager
+def refusing_damage() -> Iterator[None]:
+    """A missing key or a value of the wrong type is a refusal like any other."""
+    try:
+        yield
+    except CertificateError:
+        raise
+    except (ArithmeticError, AttributeError, LookupError, RecursionError, TypeError, ValueError) as error:
+        raise CertificateError(f"the report is damaged ({type(error).__name__}: {error!s:.80})") from None
+
+
+def check(report: Node) -> None:
+    """Raise CertificateError unless the report is decided and all its exact claims hold."""
+    with refusing_damage():
+        require(report["verdict"] != "undecided", "the report is undecided: it has no verdict to verify")
+        d = len(report["A"][0])
+        A, B = (fmpq_mat([rationals(row, d) for row in report[name]]) for name in "AB")
+        require(d > 0 and B.nrows() > 0, "a matrix is empty")
+        checker = Checker(A, B, report["certificate"])
+        checker.verdict(report)
+        checker.geometry(report)
+        checker.ranks(report)
+        if report.get("kruskal") is not None:
+            checker.kruskal(report["kruskal"])
+        if report.get("margin") is not None:
+            check_margin(A, B, report["margin"][0], report["radius"])
+
+
+class Checker:
+    """The checks of one report. They share what they compute, and may be run one at a time."""
+
+    def __init__(self, A: fmpq_mat, B: fmpq_mat, certificate: Node) -> None:
+        prime = bounded(certificate["prime"], 2, MAX_PRIME)
+        require(fmpz(prime).is_prime(), f"{prime} is not prime")
+        self.A, self.B = A, B
+        self.family = Family.of(A, B, prime).restrict({**certificate, "columns": list(range(A.ncols()))})
+        self._counted_in_degree_two = False
+
+    def verdict(self, report: Node) -> None:
+        proof = report["certificate"]["decision"]
+        part = self.family.restrict(proof)
+        if report["verdict"] == "identifiable":
+            require(part.d == self.family.d, "the proof leaves out a column")
+            same(report["complex_identifiable"], check_only_axes(part, proof), "complex_identifiable")
+            same(report["witness"], None, "the witness")
+            self._counted_in_degree_two = proof["kind"] == "count" and proof["dimensions"] == [part.d] * 2
+        else:
+            same(report["verdict"], "not_identifiable", "the verdict")
+            same(report["complex_identifiable"], False, "complex_identifiable")
+            self._witness(report["witness"], part, proof)
+
+    def _witness(self, claim: Node, part: Family, proof: Node) -> None:
+        point = dict(zip(part.columns, enclose_zero(part.pencil, proof)))
+        support = sorted(j for j, x in point.items() if not x.contains(0))
+        dependent = proof["kind"] == "rational" and rational_matrix(part.pencil, proof).rank() == 0
+        require(len(support) >= (1 if dependent else 2), "the witness may be an axis")
+        same(claim["kind"], "dependent_terms" if dependent else proof["kind"], "the kind of witness")
+        same(claim["support"], support, "the support of the witness")
+        shown = claim["coefficients"]
+        require(len(shown) == self.family.d and 1.0 in shown, "the witness's coefficients do not fit")
+        unit = point[shown.index(1.0)]
+        close = all(abs(point.get(j, arb(0)) / unit - float(x)) < 1e-9 for j, x in enumerate(shown))
+        require(close, "the witness's coefficients are not those of the certificate")
+
+    def geometry(self, report: Node) -> None:
+        """The region, the degenerate axes and the exponent (Lemma 10)."""
+        region, bounds, listed = None, None, []
+        if report["verdict"] == "identifiable":
+            degenerate = [axis for axis in range(self.family.d) if self.family.corank(axis)]
+            region, bounds = ("boundary", [2, None]) if degenerate else ("interior", [1, 1])
+            listed = degenerate if report["certificate"]["axes"] else []
+        claims, proofs = report["degenerate_axes"], report["certificate"]["axes"]
+        same(report["region"], region, "the region")
+        same([claim["axis"] for claim in claims], listed, "the list of degenerate axes")
+        require(len(proofs) == len(listed), "the proofs do not match the degenerate axes")
+        if listed:
+            lowers, uppers = zip(
+                *(check_axis(self.A, self.B, self.family, *each) for each in zip(claims, proofs))
+            )
+            bounds = [max(lowers), None if None in uppers else max(uppers)]
+        same(report["exponent_bounds"], bounds, "exponent_bounds")
+        same(report["exponent"], bounds[0] if bounds and bounds[0] == bounds[1] else None, "the exponent")
+
+    def ranks(self, report: Node) -> None:
+        """A rank that is null was not reached in time, and claims nothing."""
+        family = self.family
+        same(report["ranks"], [len(family.A), len(family.B)], "ranks")
+        if report["jacobian_ranks"] is not None:
+            same(
+                report["jacobian_ranks"], [family.jacobian_rank(j) for j in range(family.d)], "jacobian_ranks"
+            )
+        if report["omega_rank"] is not None:
+            # Lemma 11 saves a matrix of order d (d - 1) / 2.
+            found = comb(family.d, 2) if self._counted_in_degree_two else family.omega_rank
+            same(report["omega_rank"], found, "omega_rank")
+
+    def kruskal(self, claim: Node) -> None:
+        """Without the k-ranks, all that can be claimed is that the ranks are too low for the condition."""
+        family, d = self.family, self.family.d
+        if claim["k_ranks"] is None:
+            same(
+                claim["holds"],
+                False if len(family.A) + len(family.B) < d + 2 else None,
+                "Kruskal's condition",
+            )
+            return
+        for M, k in zip((family.A, family.B), claim["k_ranks"], strict=True):
+            largest = bounded(k, 0, len(M)) == len(M) or not self._all_independent(M, k + 1)
+            require(largest and self._all_independent(M, k), "a k-rank is wrong")
+        same(claim["holds"], sum(claim["k_ranks"]) >= d + 2, "Kruskal's condition")
+
+    def _all_independent(self, M: np.ndarray, k: int) -> bool:
+        require(comb(M.shape[1], k) <= MAX_SUBSETS, "the k-ranks are too dear to check")
+        return all(
+            rank(M[:, list(some)], self.family.prime) == k for some in combinations(range(M.shape[1]), k)
+        )

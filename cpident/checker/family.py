@@ -1,0 +1,128 @@
+"""Some columns of the pair, on a basis of their rows, and the ranks of their Omega and J."""
+
+from dataclasses import dataclass, field
+from functools import cached_property
+from itertools import combinations
+from math import comb
+
+import numpy as np
+from flint import fmpq_mat, nmod_mat
+
+from cpident.checker.document import Node, require, subset
+from cpident.checker.linear import echelon, exact, integers, rank
+
+Edge = tuple[int, int]
+MAX_EDGES = 6000
+
+
+@dataclass
+class Family:
+    """Integer matrices A and B, with the numbers that their columns and rows have in the whole pair."""
+
+    A: np.ndarray
+    B: np.ndarray
+    columns: list[int]
+    rows_A: list[int]
+    rows_B: list[int]
+    prime: int
+    _basis: tuple[list[int], ...] | None = None
+    _jacobian_ranks: dict[int, int] = field(default_factory=dict)
+
+    @classmethod
+    def of(cls, A: fmpq_mat, B: fmpq_mat, prime: int) -> "Family":
+        """Multiply each row by its least common denominator, which changes no zero (Lemma 1)."""
+        cleared = [
+            np.array(
+                [[int(x) for x in fmpq_mat([row]).numer_denom()[0].entries()] for row in M.tolist()], object
+            )
+            for M in (A, B)
+        ]
+        return cls(
+            cleared[0], cleared[1], *(list(range(n)) for n in (A.ncols(), A.nrows(), B.nrows())), prime
+        )
+
+    def restrict(self, node: Node) -> "Family":
+        """The columns that a node names, on rows that are checked to be a basis (Lemma 1)."""
+        if (node["columns"], node["rows_A"], node["rows_B"]) == self._basis:
+            return self
+        columns = subset(node["columns"], self.columns)
+        reduced = []
+        for M, rows, name in ((self.A, self.rows_A, "rows_A"), (self.B, self.rows_B, "rows_B")):
+            basis = M[subset(node[name], rows)][:, columns]
+            independent = rank(basis, self.prime) == len(basis)
+            spanning = len(basis) in (len(M), len(columns)) or rank(M[:, columns], self.prime) == len(basis)
+            require(independent and spanning, f"{name} is not a basis of the rows")
+            reduced.append(basis)
+        family = Family(reduced[0], reduced[1], node["columns"], node["rows_A"], node["rows_B"], self.prime)
+        family._basis = (family.columns, family.rows_A, family.rows_B)
+        return family
+
+    @property
+    def d(self) -> int:
+        return len(self.columns)
+
+    @property
+    def pencil(self) -> np.ndarray:
+        """Entry (i, j, l) is the coefficient of lambda_l in entry (i, j) of m(lambda)."""
+        return self.A[:, None, :] * self.B[None, :, :]
+
+    @cached_property
+    def grams(self) -> list[np.ndarray]:
+        return [integers(exact(M).transpose() * exact(M)) for M in (self.A, self.B)]
+
+    @cached_property
+    def apart(self) -> np.ndarray:
+        """Whether columns i and j are independent in both A and B, by the Cauchy-Schwarz equality."""
+        first, second = (np.outer(G.diagonal(), G.diagonal()) != G * G for G in self.grams)
+        return first & second
+
+    @cached_property
+    def tied(self) -> np.ndarray:
+        """Whether a column lies in the span of the others, both in A and in B."""
+        tied = np.full(self.d, len(self.A) < self.d and len(self.B) < self.d)
+        for M in (self.A, self.B) if tied.any() else ():
+            for pivot, row in echelon(exact(M)).items():
+                tied[pivot] &= sum(map(bool, row)) > 1
+        return tied
+
+    def gram(self, edges: list[Edge], modulus: int | None = None) -> np.ndarray:
+        """The Gram matrix of the columns (a_i ^ a_j) x (b_i ^ b_j) of Omega, by Cauchy-Binet."""
+        require(len(edges) <= MAX_EDGES, "Omega is too large to check")
+        i, j = np.array(edges, dtype=int).reshape(-1, 2).T
+        factors = []
+        for G in self.grams:
+            G = (G % modulus).astype(np.int64) if modulus else G
+            compound = G[i][:, i] * G[j][:, j] - G[i][:, j] * G[j][:, i]
+            factors.append(compound % modulus if modulus else compound)
+        return factors[0] * factors[1]
+
+    def edge_rank(self, edges: list[Edge], at_most: int) -> int:
+        """The rank over Q of those columns of Omega, which is known not to exceed `at_most`."""
+        full = min(len(edges), at_most)
+        if full == 0 or nmod_mat(exact(self.gram(edges, self.prime)), self.prime).rank() == full:
+            return full
+        return exact(self.gram(edges)).rank()
+
+    def jacobian_rank(self, axis: int) -> int:
+        """A nonzero column of J whose index is not tied is independent of the rest (Lemma 2)."""
+        if axis not in self._jacobian_ranks:
+            nonzero = self.apart[axis]
+            edges = [(axis, j) for j in np.flatnonzero(nonzero & self.tied)]
+            rest = self.edge_rank(edges, (len(self.A) - 1) * (len(self.B) - 1))
+            self._jacobian_ranks[axis] = int((nonzero & ~self.tied).sum()) + rest
+        return self._jacobian_ranks[axis]
+
+    def corank(self, axis: int) -> int:
+        return self.d - 1 - self.jacobian_rank(axis)
+
+    @property
+    def minor_count(self) -> int:
+        return comb(len(self.A), 2) * comb(len(self.B), 2)
+
+    @cached_property
+    def omega_rank(self) -> int:
+        """Only the pairs that Lemma 2 leaves live can take part in a dependence."""
+        nonzero = [(i, j) for i, j in combinations(range(self.d), 2) if self.apart[i, j]]
+        loose = [not self.tied[i] and self.corank(i) == 0 for i in range(self.d)]
+        live = [(i, j) for i, j in nonzero if (self.tied[i] or self.tied[j]) and not (loose[i] or loose[j])]
+        return len(nonzero) - len(live) + self.edge_rank(live, self.minor_count)

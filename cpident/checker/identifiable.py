@@ -1,0 +1,111 @@
+"""Proofs that the axes are the only real zeros of a family.
+
+Each check returns what it has shown over the complex numbers: True if the axes are the only zeros
+there too, False if there are others, None if neither was shown.
+"""
+
+from itertools import combinations
+from math import comb
+
+from flint import fmpq_mat
+
+from cpident.checker.count import non_real, unlisted_length
+from cpident.checker.document import Node, bounded, rational, require, subset
+from cpident.checker.family import Edge, Family
+from cpident.checker.linear import exact, is_semidefinite, kernel
+from cpident.checker.local import MAX_MONOMIALS, Germ
+from cpident.errors import CertificateError
+
+
+def check_only_axes(family: Family, node: Node) -> bool | None:
+    kinds = {"omega": _omega, "count": _count, "blocks": _blocks, "cliques": _cliques}
+    if node["kind"] not in kinds:
+        raise CertificateError(f"{node['kind']!r:.40} is no proof of identifiability")
+    require(family.A.any(axis=0).all() and family.B.any(axis=0).all(), "a column is zero")
+    require(family.apart.sum() == family.d * (family.d - 1), "two columns are parallel")
+    return kinds[node["kind"]](family, node)
+
+
+def _omega(family: Family, node: Node) -> bool:
+    require(family.omega_rank == comb(family.d, 2), "Omega does not have full rank")
+    return True
+
+
+def _count(family: Family, node: Node) -> bool:
+    """The axes and the given non-real zeros use up the bound on the number of zeros (Lemma 5)."""
+    require(spare_length(family, node, non_real(node)) == 0, "the count leaves room for another real zero")
+    return node["non_real"] is None
+
+
+def spare_length(family: Family, node: Node, listed: Node | None) -> int:
+    """The bound on the number of zeros, less the axes and the `listed` zeros, all with multiplicity."""
+    require(type(node["swap"]) is bool and len(node["orders"]) == family.d, "the count does not fit")
+    at_axes = family.d
+    for axis, order in enumerate(node["orders"]):
+        if family.corank(axis):
+            germ = Germ(family.A, family.B, axis)
+            require(germ.has_simple_fibres(), "an axis lies on a line of zeros")
+            at_axes += germ.length(bounded(order, 1, MAX_MONOMIALS)) - 1
+        else:
+            bounded(order, 0, 0)
+    pencil = family.pencil.transpose(1, 0, 2) if node["swap"] else family.pencil
+    return unlisted_length(pencil, node, listed, family.prime) - at_axes
+
+
+def _blocks(family: Family, node: Node) -> bool | None:
+    """The columns of A, or of B, fall into independent blocks (Lemma 7)."""
+    parts = [family.restrict(part) for part in node["parts"]]
+    require(sorted(j for part in parts for j in part.columns) == sorted(family.columns), "not a partition")
+    require(
+        sum(len(part.A) for part in parts) == len(family.A)
+        or sum(len(part.B) for part in parts) == len(family.B),
+        "the blocks are not independent",
+    )
+    return _check_parts(family, parts, node)
+
+
+def _cliques(family: Family, node: Node) -> bool | None:
+    over_complex = _check_parts(family, check_cover(family, node), node)
+    return None if node["tetrads"] and over_complex else over_complex
+
+
+def check_cover(family: Family, node: Node) -> list[Family]:
+    """A zero's support is a clique of the products that need not vanish, and each lies in a part (Lemma 8)."""
+    import networkx
+
+    chosen = {frozenset(subset(edge, family.columns)) for edge in node["edges"]}
+    edges = [edge for edge in combinations(range(family.d), 2) if frozenset(edge) in chosen]
+    require(len(edges) == len(node["edges"]), "an edge is repeated, or is not a pair")
+    nullity = len(edges) - family.edge_rank(edges, family.minor_count)
+    require(nullity == comb(family.d, 2) - family.omega_rank, "the edges do not hold the kernel of Omega")
+    if node["tetrads"]:
+        edges = _edges_left_by_squares(family, edges, node["tetrads"])
+    parts = [family.restrict(part) for part in node["parts"]]
+    for count, clique in enumerate(networkx.find_cliques(networkx.Graph(edges))):
+        require(count < 100_000, "there are too many cliques to check")
+        columns = {family.columns[i] for i in clique}
+        require(
+            len(clique) <= 2 or any(columns <= set(part.columns) for part in parts), "a clique is not covered"
+        )
+    return parts
+
+
+def _edges_left_by_squares(family: Family, edges: list[Edge], tetrads: list) -> list[Edge]:
+    """A semidefinite form that vanishes at every zero confines the real ones to its kernel (Lemma 9)."""
+    place = {frozenset(edge): n for n, edge in enumerate(edges)}
+    form = fmpq_mat(len(edges), len(edges))
+    for *indices, weight in tetrads:
+        i, j, k, n = subset(indices, family.columns)
+        for sign, left, right in ((1, {i, j}, {k, n}), (-1, {i, k}, {j, n})):
+            if frozenset(left) in place and frozenset(right) in place:
+                form[place[frozenset(left)], place[frozenset(right)]] += sign * rational(weight)
+    basis = kernel(exact(family.gram(edges)))
+    restricted = basis.transpose() * (form + form.transpose()) * basis
+    require(is_semidefinite(restricted), "the tetrads do not add up to a sum of squares")
+    return [edge for edge, row in zip(edges, (basis * kernel(restricted)).tolist()) if any(row)]
+
+
+def _check_parts(family: Family, parts: list[Family], node: Node) -> bool | None:
+    require(all(0 < part.d < family.d for part in parts), "a part is empty, or is the whole")
+    found = [check_only_axes(part, proof) for part, proof in zip(parts, node["parts"])]
+    return False if False in found else None if None in found else True

@@ -1,0 +1,136 @@
+"""Run a task under a real time limit.
+
+A FLINT call cannot be interrupted, so long work goes to a child process that can be killed. A task
+starts in the caller's process, where easy cases finish, and is started again in a child as soon as it
+meets a heavy step or has run for a second. The child is a fresh interpreter that speaks JSON, so
+nothing depends on how the caller was started, or on multiprocessing's start method.
+"""
+
+import json
+import math
+import os
+import queue
+import subprocess
+import sys
+import threading
+import time
+from collections.abc import Callable, Iterator
+from contextlib import suppress
+from dataclasses import dataclass
+from typing import IO, Any
+
+from cpident.algebra.context import Budget, Heavy
+from cpident.algebra.rational import encode_all
+from cpident.errors import InputError
+from cpident.inputs.pair import Rows
+
+# A task takes A, B, a budget and JSON arguments, and yields ever fuller JSON results.
+Task = Callable[..., Iterator[Any]]
+
+IN_PROCESS_SECONDS = 1.0
+_QUIET_SECONDS, _POLL_SECONDS = 2.0, 0.2
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """The results that were reached, and why the task was stopped, if it was."""
+
+    results: list[Any]
+    stopped: str | None = None
+
+
+def seconds(timeout: Any) -> float:
+    """A time limit as a float; None is no limit."""
+    try:
+        limit = math.inf if timeout is None else float(timeout)
+    except (TypeError, ValueError, OverflowError):
+        limit = math.nan
+    if isinstance(timeout, bool | str) or not limit >= 0:
+        raise InputError(f"timeout must be a number of seconds, zero or more, or None; it is {timeout!r:.40}")
+    return limit
+
+
+def run(task: Task, A: Rows, B: Rows, timeout: float, *arguments: Any) -> Outcome:
+    started, results = time.monotonic(), []
+    try:
+        for result in task(A, B, Budget(until=started + min(timeout, IN_PROCESS_SECONDS)), *arguments):
+            results.append(result)
+        return Outcome(results)
+    except Heavy:
+        pass
+    request = {
+        "task": [task.__module__, task.__name__],
+        "matrices": [[encode_all(row) for row in M] for M in (A, B)],
+        "arguments": arguments,
+        "seconds": min(timeout, 2**30),
+        "parent": os.getpid(),
+    }
+    return Outcome(results, _run_in_child(request, started, timeout, results))
+
+
+def _run_in_child(request: dict, started: float, timeout: float, results: list[Any]) -> str | None:
+    late = f"the time limit of {timeout:g} s was reached"
+    if time.monotonic() >= started + timeout:
+        return late
+    search_path = os.pathsep.join(os.path.abspath(entry) for entry in sys.path if isinstance(entry, str))
+    # In a session of its own, the child does not see the terminal's Ctrl-C: this process stops it.
+    child = subprocess.Popen(
+        [sys.executable, "-P", "-m", "cpident.decide.worker"],
+        stdin=subprocess.PIPE,
+        stdout=subprocess.PIPE,
+        stderr=subprocess.DEVNULL,
+        env={**os.environ, "PYTHONPATH": search_path},
+        start_new_session=True,
+    )
+    messages: queue.SimpleQueue[dict] = queue.SimpleQueue()
+    progress = _Progress(started, timeout)
+    try:
+        threading.Thread(
+            target=_converse, args=(child.stdin, child.stdout, request, messages), daemon=True
+        ).start()
+        while (left := started + timeout - time.monotonic()) > 0:
+            with suppress(queue.Empty):
+                kind, content = messages.get(timeout=min(left, _POLL_SECONDS)).popitem()
+                if kind == "result":
+                    results.append(content)
+                elif kind == "stage":
+                    progress.stage = content
+                elif kind == "error":
+                    raise RuntimeError(f"the computation failed in its child process:\n{content}")
+                else:
+                    return content
+            progress.show()
+        return f"{late} while {progress.stage}"
+    finally:
+        child.kill()
+        child.wait()
+        progress.clear()
+
+
+def _converse(stdin: IO[bytes], stdout: IO[bytes], request: dict, messages: queue.SimpleQueue) -> None:
+    with suppress(OSError, ValueError), stdout:
+        with stdin:
+            stdin.write(json.dumps(request).encode())
+        for line in stdout:
+            if line.startswith(b'{"'):
+                messages.put(json.loads(line))
+    messages.put({"end": "the computation was killed, most likely for lack of memory"})
+
+
+class _Progress:
+    """One line on a terminal, once a run has lasted long enough to wonder about."""
+
+    def __init__(self, started: float, timeout: float) -> None:
+        self.started, self.stage, self.width = started, "starting", 0
+        self.limit = f" of at most {timeout:g}" if math.isfinite(timeout) else ""
+
+    def show(self) -> None:
+        elapsed = time.monotonic() - self.started
+        if elapsed > _QUIET_SECONDS and sys.stderr is not None and sys.stderr.isatty():
+            line = f"cpident: {self.stage}, {elapsed:.0f}{self.limit} s"[:79]
+            print("\r" + line.ljust(self.width), end="", file=sys.stderr, flush=True)
+            self.width = len(line)
+
+    def clear(self) -> None:
+        if self.width:
+            print("\r" + " " * self.width + "\r", end="", file=sys.stderr, flush=True)

@@ -1,0 +1,165 @@
+"""One whole decision, as a series of ever fuller findings. The checker has passed each before it is yielded."""
+
+from collections.abc import Iterator
+from contextlib import suppress
+from math import comb
+
+from flint import ctx, fmpq_mat
+
+from cpident.algebra.context import Budget, Context, Unlucky
+from cpident.algebra.rational import cleared, to_matrix
+from cpident.algebra.subpair import Subpair
+from cpident.checker.claims import Checker
+from cpident.checker.zeros import enclose_zero, rational_matrix
+from cpident.decide.exponent import describe_axis
+from cpident.decide.reasons import NO_ROUTE, reason
+from cpident.decide.routes import CHEAP_OMEGA, LARGEST_OMEGA, decide, is_witness
+from cpident.errors import CertificateError
+from cpident.inputs.pair import Rows
+
+ATTEMPTS = 4
+
+NOTHING: dict = {
+    "verdict": "undecided",
+    "reason": NO_ROUTE,
+    "region": None,
+    "exponent": None,
+    "exponent_bounds": None,
+    "ranks": None,
+    "omega_rank": None,
+    "jacobian_ranks": None,
+    "complex_identifiable": None,
+    "witness": None,
+    "degenerate_axes": [],
+    "certificate": None,
+}
+
+
+def subpairs(A: Rows, B: Rows, budget: Budget) -> Iterator[Subpair]:
+    """The reduced pair under one prime after another. The choices are fixed by the pair, so runs repeat."""
+    rows = [
+        max(x.numerator.bit_length() for x in row) + _denominator_bits({x.denominator for x in row})
+        for row in A + B
+    ]
+    budget.proceed(heavy=len(rows) * len(A[0]) ** 2 * (1 + max(rows) / 64) ** 1.5 > 1e8)
+    whole = [cleared(M) for M in (A, B)]
+    fingerprint = hash(tuple(x for M in whole for x in M.flat))
+    for attempt in range(ATTEMPTS):
+        pair = Subpair(whole[0], whole[1], Context(fingerprint * ATTEMPTS + attempt, budget))
+        # Exact elimination works on numbers as long as a minor.
+        size = pair.d * pair.bits * min(pair.r, pair.s)
+        if pair.tied.any():
+            budget.proceed(heavy=size > 30_000 or pair.d > 40)
+        elif pair.r < min(len(A), pair.d) or pair.s < min(len(B), pair.d) or not pair.apart.any():
+            budget.proceed(heavy=size > 300_000)
+        yield pair
+
+
+def _denominator_bits(denominators: set[int]) -> int:
+    """At least the length of their least common multiple, without the cost of finding it."""
+    largest = max(denominators)
+    return largest.bit_length() + sum(x.bit_length() for x in denominators if largest % x)
+
+
+def find(A: Rows, B: Rows, budget: Budget) -> Iterator[dict]:
+    """Findings, each with the fields of a report, the last of them the fullest."""
+    matrices, decided = None, False
+    for pair in subpairs(A, B, budget):
+        matrices = matrices or (to_matrix(A), to_matrix(B))
+        with suppress(Unlucky, CertificateError):
+            for findings in _attempt(*matrices, pair):
+                if findings["verdict"] != "undecided" or not decided:
+                    decided = findings["verdict"] != "undecided"
+                    yield findings
+            if decided:
+                return
+
+
+def _attempt(A: fmpq_mat, B: fmpq_mat, pair: Subpair) -> Iterator[dict]:
+    budget = pair.context.budget
+    budget.stage("finding the ranks")
+    certificate: dict = {"prime": pair.prime, "rows_A": pair.rows_A, "rows_B": pair.rows_B}
+    checker = Checker(A, B, certificate)
+    found = {**NOTHING, "ranks": [pair.r, pair.s]}
+    yield found
+    # The verdict does not wait for a rank that is dear to prove.
+    if not _ranks_are_dear(pair):
+        found = {**found, "jacobian_ranks": pair.jacobian_ranks, "omega_rank": pair.omega_rank}
+        checker.ranks(found)
+        yield found
+    proof = decide(pair)
+    if proof is not None:
+        budget.proceed(heavy=not is_witness(proof) and proof["kind"] != "count" and _ranks_are_dear(pair))
+        budget.stage("checking the certificate")
+        certificate = {**certificate, "decision": proof, "axes": []}
+        found = {**found, **_verdict(checker, pair, proof), "certificate": certificate}
+        checker.verdict(found)
+        checker.geometry(found)
+        yield found
+    if found["region"] == "boundary":
+        found = {**found, **_exponent(A, B, pair, certificate)}
+        checker.geometry(found)
+        yield found
+    if found["jacobian_ranks"] is None:
+        budget.stage("proving the ranks of J and Omega")
+        budget.proceed(heavy=True)
+        found = {**found, "jacobian_ranks": pair.jacobian_ranks}
+        checker.ranks(found)
+        yield found
+        if proof is not None and proof.get("dimensions") == [pair.d] * 2:
+            found = {**found, "omega_rank": comb(pair.d, 2)}
+        elif len(pair.live_edges) <= LARGEST_OMEGA:
+            found = {**found, "omega_rank": pair.omega_rank}
+        checker.ranks(found)
+        yield found
+
+
+def _ranks_are_dear(pair: Subpair) -> bool:
+    """A rank below the trivial bound needs exact elimination, on numbers as long as a minor of Omega."""
+    live = len(pair.live_edges)
+    if live > CHEAP_OMEGA:
+        return True
+    nullity = pair.omega_kernel.shape[1]
+    deficient = live - nullity < min(live, pair.minor_count)
+    return deficient and live**3 * nullity * (8 + pair.bits) ** 1.5 > 3e9
+
+
+def _verdict(checker: Checker, pair: Subpair, proof: dict) -> dict:
+    if not is_witness(proof):
+        return {
+            "verdict": "identifiable",
+            "reason": reason(proof, None),
+            "complex_identifiable": _over_complex(proof),
+            "region": "boundary" if pair.degenerate else "interior",
+            "exponent": None if pair.degenerate else 1,
+            "exponent_bounds": [2, None] if pair.degenerate else [1, 1],
+        }
+    pencil = checker.family.restrict(proof).pencil
+    point = {j: x for j, x in zip(proof["columns"], enclose_zero(pencil, proof)) if not x.contains(0)}
+    with ctx.workprec(128):
+        unit = max(point.values(), key=lambda x: abs(x.mid()))
+        coefficients = [float(point[j].mid() / unit.mid()) if j in point else 0.0 for j in range(pair.d)]
+    dependent = proof["kind"] == "rational" and rational_matrix(pencil, proof).rank() == 0
+    kind = "dependent_terms" if dependent else proof["kind"]
+    witness = {"kind": kind, "support": sorted(point), "coefficients": coefficients}
+    verdict = {"verdict": "not_identifiable", "reason": reason(proof, witness), "complex_identifiable": False}
+    return {**verdict, "witness": witness}
+
+
+def _over_complex(proof: dict) -> bool | None:
+    parts = [_over_complex(part) for part in proof.get("parts", [])]
+    if proof.get("non_real") or False in parts:
+        return False
+    return None if proof.get("tetrads") or None in parts else True
+
+
+def _exponent(A: fmpq_mat, B: fmpq_mat, pair: Subpair, certificate: dict) -> dict:
+    claims, proofs = zip(*(describe_axis(A, B, pair, axis) for axis in pair.degenerate))
+    lowers, uppers = zip(*(claim["exponent_bounds"] for claim in claims))
+    lower, upper = max(lowers), None if None in uppers else max(uppers)
+    return {
+        "degenerate_axes": list(claims),
+        "exponent_bounds": [lower, upper],
+        "exponent": lower if lower == upper else None,
+        "certificate": {**certificate, "axes": list(proofs)},
+    }

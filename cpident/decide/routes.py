@@ -1,0 +1,124 @@
+"""The order in which the routes are tried: the cheapest that can be rigorous comes first.
+
+Each route returns a certificate or None. A certificate of kind rational, algebraic or interval is an
+extra zero; the other kinds prove that there is none.
+"""
+
+from collections.abc import Callable, Iterator
+from functools import cache
+
+from flint import fmpq
+
+from cpident.algebra.prolongation import HEAVY_COST
+from cpident.algebra.real_points import exact_zero
+from cpident.algebra.subpair import Edge, Subpair
+from cpident.decide import interval, linear, newton, slices, split, squares
+from cpident.decide.count import Count
+
+WITNESS_KINDS = ("rational", "algebraic", "interval")
+# Past this many live columns of Omega, the count in degree two is the cheaper test of its rank.
+CHEAP_OMEGA, LARGEST_OMEGA = 1000, 6000
+# An exact witness's length goes as (extra zeros)^2 (bits in an entry); past this, a box is much quicker.
+_SHORT_ANSWER = 150
+_GUESSES, _RANDOM_SLICES = 6, 6
+
+
+def is_witness(node: dict | None) -> bool:
+    return node is not None and node["kind"] in WITNESS_KINDS
+
+
+def decide(pair: Subpair) -> dict | None:
+    """A certificate for or against the identifiability of a family, or None."""
+    key, decided = tuple(pair.columns), pair.context.decided
+    if key not in decided:
+        decided[key] = next(filter(None, _attempts(pair)), None)
+    return decided[key]
+
+
+def _attempts(pair: Subpair) -> Iterator[dict | None]:
+    yield linear.refute(pair)
+    yield _by_omega(pair) if len(pair.live_edges) <= CHEAP_OMEGA else _by_blocks(pair)
+    count = Count(pair)
+    by_guessing: Callable[[], dict | None] = cache(lambda: _by_guessing(pair, 64))
+    if pair.excess > 0:
+        yield _by_first_columns(pair)
+    else:
+        if count.cost > HEAVY_COST or (
+            count.zeros.is_finite and count.zeros.others**2 * pair.bits > _SHORT_ANSWER
+        ):
+            yield by_guessing()
+        yield count.decide()
+    yield by_guessing()
+    if CHEAP_OMEGA < len(pair.live_edges) <= LARGEST_OMEGA:
+        yield _by_omega(pair)
+    if len(pair.live_edges) <= LARGEST_OMEGA:
+        yield _by_squares(pair)
+    for _ in range(_RANDOM_SLICES):
+        yield _by_slicing(pair, None)
+    yield _by_guessing(pair, 1024)
+
+
+def _by_omega(pair: Subpair) -> dict | None:
+    if not pair.kernel_edges:
+        return pair.node("omega")
+    return _by_blocks(pair) or _by_cliques(pair, pair.kernel_edges, []) or linear.single_product(pair)
+
+
+def _by_parts(pair: Subpair, parts: list[list[int]], kind: str, **fields: object) -> dict | None:
+    """The first extra zero of a part, or the parts' proofs that they have none."""
+    proofs = []
+    for part in parts:
+        proofs.append(decide(pair.restrict(part)))
+        if is_witness(proofs[-1]):
+            return proofs[-1]
+    return None if None in proofs else pair.node(kind, **fields, parts=proofs)
+
+
+def _by_blocks(pair: Subpair) -> dict | None:
+    parts = split.blocks(pair)
+    return _by_parts(pair, parts, "blocks") if parts else None
+
+
+def _by_cliques(pair: Subpair, left: list[Edge], tetrads: list[list]) -> dict | None:
+    parts = split.cliques(pair.d, left)
+    edges = [[pair.columns[i], pair.columns[j]] for i, j in pair.kernel_edges]
+    return None if parts is None else _by_parts(pair, parts, "cliques", edges=edges, tetrads=tetrads)
+
+
+def _by_squares(pair: Subpair) -> dict | None:
+    found = squares.confine(pair)
+    return None if found is None else _by_cliques(pair, found[1], found[0])
+
+
+def _witness_among(pair: Subpair, places: list[int]) -> dict | None:
+    found = decide(pair.restrict(places))
+    return found if is_witness(found) else None
+
+
+def _by_first_columns(pair: Subpair) -> dict | None:
+    """With columns to spare, fewer of them have finitely many zeros, which as a rule are simpler ones."""
+    return (
+        _witness_among(pair, list(range(pair.d - pair.excess))) if (pair.r - 1) * (pair.s - 1) <= 9 else None
+    )
+
+
+def _by_guessing(pair: Subpair, starts: int) -> dict | None:
+    pair.context.budget.stage("looking for a real zero numerically")
+    guesses = newton.guesses(pair, starts)[:_GUESSES]
+    for guess in guesses:
+        part, point = pair.restrict(guess.support), [guess.point[i] for i in guess.support]
+        found = interval.recognise(part, point, 36) or interval.enclose(part, point)
+        found = found or (_witness_among(pair, guess.support) if part.d < pair.d else None)
+        if found:
+            return found
+    if guesses and (pair.excess > 0 or not Count(pair).zeros.is_finite):
+        return next(filter(None, (_by_slicing(pair, guess.point) for guess in guesses[:3])), None)
+    return None
+
+
+def _by_slicing(pair: Subpair, near: list[fmpq] | None) -> dict | None:
+    through = None if near is None else newton.rounded(pair, near)
+    for component in slices.real_points(pair.pencil, pair.context, through):
+        if sum(x != 0 for x in component.coordinates) > 1:
+            return pair.node(**exact_zero(pair.pencil, component))
+    return None

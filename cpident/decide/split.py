@@ -1,0 +1,35 @@
+"""Ways to cut a family into smaller ones that hold all its extra zeros between them."""
+
+from itertools import islice
+
+import numpy as np
+
+from cpident.algebra.subpair import Edge, Subpair
+
+_MAX_CLIQUES = 200
+
+
+def blocks(pair: Subpair) -> list[list[int]]:
+    """The finest partition of the columns of A, or else of B, into blocks with independent spans."""
+    for rows, _ in pair.echelons:
+        # Two columns share a block when a chain of rows of the echelon form links them.
+        label = np.arange(pair.d)
+        for row in rows:
+            linked = label[row != 0]
+            label[np.isin(label, linked)] = linked[0]
+        if (label != label[0]).any():
+            return [np.flatnonzero(label == value).tolist() for value in np.unique(label)]
+    return []
+
+
+def cliques(d: int, edges: list[Edge]) -> list[list[int]] | None:
+    """Proper subsets of the d columns that cover every clique of three or more; None if there are none."""
+    if 2 * len(edges) == d * (d - 1):
+        return None
+    import networkx
+
+    graph = networkx.Graph(edges)
+    found = list(islice((c for c in networkx.find_cliques(graph) if len(c) > 2), _MAX_CLIQUES + 1))
+    if len(found) > _MAX_CLIQUES:
+        found = [list(c) for c in networkx.biconnected_components(graph) if len(c) > 2]
+    return sorted(map(sorted, found), key=len) if all(len(part) < d for part in found) else None

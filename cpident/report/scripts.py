@@ -1,0 +1,108 @@
+"""Scripts that put a report's question to Singular and to Macaulay2.
+
+They hold integers and fixed text alone: no label of the user's reaches them.
+"""
+
+from typing import TYPE_CHECKING
+
+from cpident.algebra.rational import cleared, encode
+
+if TYPE_CHECKING:
+    from cpident.report.model import Report
+
+_QUESTION = """\
+Is the CP-factor model with loadings A and B identifiable?
+It is when no column is zero and the real zeros of the 2 x 2 minors of A diag(l) B' are the axes.
+A and B below are rows that span those given, cleared of denominators; that changes no zero.
+cpident's verdict: {verdict}."""
+
+_SINGULAR = """\
+{question}
+LIB "primdec.lib";
+LIB "realrad.lib";
+int d = {d};
+ring R = 0, (l(1..d)), dp;
+matrix A[{r}][d] = {A};
+matrix B[{s}][d] = {B};
+matrix L[d][d];
+ideal axes;
+int nonzero = 1;
+int i; int j;
+for (i = 1; i <= d; i++) {{
+  L[i, i] = l(i);
+  for (j = i + 1; j <= d; j++) {{ axes = axes + l(i) * l(j); }}
+}}
+matrix m = A * L * transpose(B);
+for (i = 1; i <= d; i++) {{ if (size(ideal(diff(m, l(i)))) == 0) {{ nonzero = 0; }} }}
+ideal Psi;
+if (nrows(m) > 1 && ncols(m) > 1) {{ Psi = minor(m, 2); }}
+Psi = std(Psi);
+axes = std(axes);
+
+// Over the complex numbers: remove the axes, and see whether a zero is left.
+ideal extra = Psi;
+if (d > 1) {{
+  ideal previous = 0;
+  while (size(reduce(extra, std(previous))) > 0) {{ previous = extra; extra = std(quotient(extra, axes)); }}
+}} else {{ extra = 1; }}
+extra = std(extra);
+int over_C = nonzero && dim(extra) <= 0;
+printf("identifiable over C: %s", over_C);
+
+// Over the reals: what is left must have no real point in any chart l(i) = 1.
+int over_R = nonzero;
+for (i = 1; i <= d && over_R && !over_C; i++) {{
+  if (reduce(1, std(realrad(extra + (l(i) - 1)))) != 0) {{ over_R = 0; }}
+}}
+printf("identifiable over R: %s", over_R);
+quit;
+"""
+
+_MACAULAY2 = """\
+{question}
+needsPackage "RealRoots";
+d = {d};
+R = QQ[l_1..l_d];
+A = matrix(R, {A});
+B = matrix(R, {B});
+m = A * diagonalMatrix(R, gens R) * transpose B;
+nonzero = all(gens R, x -> diff(x, m) != 0);
+Psi = minors(2, m);
+axes = ideal(0_R) + ideal(matrix(R, {{apply(subsets(gens R, 2), product)}}));
+
+-- Over the complex numbers: remove the axes, and see whether a zero is left.
+extra = if d == 1 then ideal(1_R) else saturate(Psi, axes);
+overC = nonzero and dim extra <= 0;
+print("identifiable over C: " | toString overC);
+
+-- Over the reals: count the real points in each chart l_i = 1, where they are finitely many.
+realPoints = x -> (chart := extra + ideal(x - 1); if dim chart < 0 then 0 else traceCount(R / chart));
+overR = if overC or not nonzero then overC
+    else if dim extra == 1 then all(gens R, x -> realPoints x == 0)
+    else "not settled here: the other complex zeros fill a curve or more";
+print("identifiable over R: " | toString overR);
+"""
+
+
+def _rows(report: "Report", name: str) -> list[list[str]]:
+    """The rows of the certificate's basis, or all rows where it has none."""
+    M, named = getattr(report, name), (report.certificate or {}).get(f"rows_{name}")
+    basis = [row for i, row in enumerate(M) if isinstance(named, list) and i in named]
+    return [[str(encode(x)) for x in row] for row in cleared(tuple(basis) or M)]
+
+
+def _fill(template: str, comment: str, report: "Report", write: str) -> str:
+    A, B = _rows(report, "A"), _rows(report, "B")
+    question = "\n".join(
+        f"{comment} {line}" for line in _QUESTION.format(verdict=report.verdict).splitlines()
+    )
+    A_text, B_text = (write.format(",\n  ".join(write.format(", ".join(row)) for row in M)) for M in (A, B))
+    return template.format(question=question, d=len(A[0]), r=len(A), s=len(B), A=A_text, B=B_text)
+
+
+def singular(report: "Report") -> str:
+    return _fill(_SINGULAR, "//", report, "{}")
+
+
+def macaulay2(report: "Report") -> str:
+    return _fill(_MACAULAY2, "--", report, "{{{}}}")
