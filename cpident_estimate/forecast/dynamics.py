@@ -51,7 +51,7 @@ class Dynamics:
         return companion
 
     def forecast(self, factors: np.ndarray, h: int) -> tuple[np.ndarray, np.ndarray]:
-        """The (h, d) forecasts of the periods after `factors`, and the (h, d, d) covariances of their errors."""
+        """The (h, d) forecasts of the periods after `factors`, and their errors' (h, d, d) covariances."""
         d, lags = len(self.intercept), max(self.order, 1)
         start = _complete_runs(factors, lags)[-1] + 1
         companion = self._companion()

@@ -76,7 +76,7 @@ class RollingForecast:
         return {_MODEL: self.rrmse[h], "zero": self.zero[h], "historical mean": self.historical_mean[h]}
 
     def table(self) -> pd.DataFrame:
-        """The mean and SD of the rRMSE by horizon and forecast, and the model's test against each benchmark."""
+        """The rRMSE's mean and SD by horizon and forecast, and the model's test against each benchmark."""
         rows = []
         for h in self.rrmse:
             for name, errors in self._errors(h).items():
@@ -110,7 +110,7 @@ class RollingForecast:
         lines = [
             f"Rolling forecasts: d = {self.d}, {len(self.origins)} windows of {self.window} periods",
             "",
-            f"  {'h':>2}  {'forecast':<15}  {'mean rRMSE':>10}  {'SD':>7}  {'Diebold-Mariano':>15}  {'p-value':>7}",
+            "   h  forecast         mean rRMSE       SD  Diebold-Mariano  p-value",
         ]
         for (h, name), row in table.iterrows():
             test = "" if math.isnan(row.p_value) else f"  {row.dm_statistic:>15.2f}  {row.p_value:>7.3f}"

@@ -81,8 +81,8 @@ def rolling_forecast(
 ) -> RollingForecast:
     """Forecast `horizons` periods ahead from every run of `window` periods, and score against what followed.
 
-    The error is Ye and Yau's rRMSE: the root mean square over the observed cells of the forecast error divided
-    by the cell's standard deviation in the window. Zero and the window's mean are scored beside the model.
+    The error is Ye and Yau's rRMSE: the root mean square, over the observed cells, of the forecast error in
+    units of the cell's standard deviation in the window. Zero and the window's mean are scored beside it.
 
     factors: observed factors, in any form that `adjust` takes. They are regressed out inside each window, and
         the outcome is the residual under that window's betas, so no forecast uses later data.

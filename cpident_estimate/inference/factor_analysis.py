@@ -63,7 +63,7 @@ def count_factors(X: np.ndarray, most: int, rng: np.random.Generator) -> FactorC
         inflation = _serial_inflation(residuals)
         if k == most:
             break
-        smaller, larger = _nested_fits(completed / _period_scales(residuals), model.noise, k)
+        smaller, larger = _nested_fits(_level_periods(completed, residuals), model.noise, k)
         if smaller.deviance - larger.deviance <= inflation * _penalty(T, N - k):
             break
         model = _maximise(*_compress(completed, model.noise, k), larger.noise, k + 1)
@@ -140,10 +140,12 @@ def _residuals(X: np.ndarray, model: FactorModel) -> np.ndarray:
     return scaled
 
 
-def _period_scales(residuals: np.ndarray) -> np.ndarray:
+def _level_periods(X: np.ndarray, residuals: np.ndarray) -> np.ndarray:
+    """X with its wilder periods scaled down, about a mean in which they count for as little."""
     sizes = np.einsum("tn,tn->t", residuals, residuals)
     usual = np.median(sizes)
-    return np.sqrt(np.maximum(sizes / usual, 1) if usual > 0 else np.ones_like(sizes))[:, None]
+    weights = usual / np.maximum(sizes, usual) if usual > 0 else np.ones_like(sizes)
+    return (X - weights @ X / weights.sum()) * np.sqrt(weights)[:, None]
 
 
 def _serial_inflation(residuals: np.ndarray) -> float:

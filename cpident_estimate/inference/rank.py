@@ -140,7 +140,7 @@ def _criteria(
     choices = {_RECOMMENDED: d, "eigenvalue ratio": int(ratios.argmax())}
     curves = {}
     for kind, values in spectra.items():
-        for name, curve in spectrum.bai_ng(values, *X.shape, most).items():
+        for name, curve in spectrum.bai_ng(values, len(X), X.shape[1], most).items():
             curves[f"{kind} {name}"] = curve + (2 * math.log(unit) if kind == "covariance" else 0)
             choices[f"Bai-Ng {name} ({kind})"] = int(curve.argmin())
     for kind, values in spectra.items():

@@ -44,7 +44,7 @@ def bai_ng(values: np.ndarray, T: int, N: int, most: int) -> dict[str, np.ndarra
 def separated_factors(values: np.ndarray, most: int) -> int:
     """The largest k <= most whose eigenvalue stands clear of the next, by Onatski's (2010) edge rule.
 
-    The five eigenvalues after the last factor show how fast those of the noise fall, whatever its correlation.
+    The five eigenvalues after the last factor show how fast those of the noise fall, correlated or not.
     A short spectrum has no bulk of noise to measure, and leaves `most` as it is.
     """
     if 2 * most + 10 > len(values):

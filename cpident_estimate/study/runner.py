@@ -26,10 +26,10 @@ _MEASURES = ("rmse_A", "rmse_B", "mse_Z", "loglik", "iterations")
 class Study:
     """The `settings` of a study and its `records`, one line a fit, in the order of the grid.
 
-    A record has the design, method, p, q, T and replication; `rmse_A` and `rmse_B` after alignment; `mse_Z`,
-    which is |Z_hat - Z|^2 / pq for the Khatri-Rao product; `loglik`, `iterations`, `converged` and `at_bound`;
-    and `failed`, with its `error`. `seconds`, each record's CPU time, is kept apart because it alone varies
-    between runs.
+    A record has the design, method, p, q, T and replication; `rmse_A` and `rmse_B` after alignment;
+    `mse_Z`, which is |Z_hat - Z|^2 / pq for the Khatri-Rao product; `loglik`, `iterations`, `converged` and
+    `at_bound`; and `failed`, with its `error`. `seconds`, each record's CPU time, is kept apart because it
+    alone varies between runs.
     """
 
     settings: dict[str, Any]
@@ -37,7 +37,7 @@ class Study:
     seconds: pd.Series
 
     def table(self) -> pd.DataFrame:
-        """For each cell of the grid, the mean errors of the fits that did not fail, with Monte Carlo errors."""
+        """Each cell's mean errors over the fits that did not fail, with their Monte Carlo errors."""
         records = self.records.assign(unconverged=~self.records.converged & ~self.records.failed)
         cells = records.groupby(_CELL, sort=False)
         columns = {
