@@ -68,7 +68,8 @@ def _principal_axes(V: np.ndarray, weights: np.ndarray) -> tuple[np.ndarray, np.
 def _allow_for_gaps(sample: Sample, start: Components, settings: Settings) -> Components:
     """Zeros in the gaps bias the components; EM for the unrestricted model removes that."""
     F, noise, offset = start.F, np.maximum(start.noise, 0.1 * sample.variance), start.offset
-    last = -np.inf
+    last, floor = -np.inf, settings.variance_floor * sample.variance
+    spent = (len(F) + 1) / np.maximum(sample.counts, 1)
     for _ in range(20):
         settings.tick()
         given = posterior(sample, F, noise, offset)
@@ -76,6 +77,11 @@ def _allow_for_gaps(sample: Sample, start: Components, settings: Settings) -> Co
             break
         expected, last = expect(sample, F, noise, given), given.loglik
         F = expected.regression()
-        noise = np.maximum(expected.noise(F), settings.variance_floor * sample.variance)
+        # What a short series' own regression has used up is given back, or its variance would vanish.
+        noise = expected.noise(F)
+        noise = np.maximum(noise + np.median(noise[sample.used]) * spent, floor)
         offset = expected.offset(F)
-    return Components(F, noise, offset, start.spare, start.gap)
+    # The zeros have also blurred the next eigenvalue, so the edge of pure noise stands in for it.
+    weakest = np.linalg.eigvalsh((F * (sample.share / noise)) @ F.T)[0]
+    edge = (1 + np.sqrt(sample.used.sum() / sample.T)) ** 2
+    return Components(F, noise, offset, start.spare, weakest / edge)

@@ -60,7 +60,7 @@ def maximize(
     `method` is "fast" (the default), "lbfgsb" or "em". `ranks` limits the ranks of A and B, and
     `double_axis` makes the Jacobian of one column singular; the fit finds which. The parameter set
     holds the points whose cancellation is at most `bound` (100), and whose noise variances are at least
-    `variance_floor` (1e-9) times the variances of their series. A climb stops when the log-likelihood
+    `variance_floor` (1e-10) times the variances of their series. A climb stops when the log-likelihood
     per value has less than `tol` to gain, or after `max_iter` iterations.
 
     A `start`, which is a pair (A, B) or an earlier estimate, replaces the search over starts. Otherwise

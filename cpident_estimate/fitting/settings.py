@@ -14,7 +14,7 @@ from cpident.errors import InputError
 
 DEFAULT_METHOD = "fast"
 DEFAULT_BOUND = 100.0
-DEFAULT_VARIANCE_FLOOR = 1e-9
+DEFAULT_VARIANCE_FLOOR = 1e-10
 
 
 @dataclass(frozen=True)

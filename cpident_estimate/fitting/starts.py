@@ -31,7 +31,9 @@ class Starts:
         self.sample, self.settings, self.rng = sample, settings, rng
         self.fixed = np.random.default_rng(2**40)
         self.components = found = principal_components(sample, settings, self.fixed)
-        self.problem = LoadingProblem(sample, found.F, sample.share / found.noise, settings)
+        # A cell's loadings are known as well as its degrees of freedom allow.
+        freedom = np.maximum(sample.counts - settings.d - 1, 0.1) * sample.used
+        self.problem = LoadingProblem(sample, found.F, freedom / (sample.T * found.noise), settings)
         # Scales that make the noise as even as a change of units can.
         self.rows, self.columns = separable_scales(
             found.noise.reshape(sample.shape), sample.used.reshape(sample.shape)
@@ -67,7 +69,7 @@ class Starts:
         inside = np.vdot(core.c, np.linalg.lstsq(core.K, core.c, rcond=None)[0])
         whole = self.problem.weights @ np.einsum("kr,kr->r", found.F, found.F)
         # Both misfits are about chi-squared, with fewer degrees of freedom than they have terms.
-        allowed = 2 * d / max(sample.T - d - 1, 1)
+        allowed = 2 * d / sample.T
         in_core = inside - best.explained < allowed * (len(core.K) - d + sum(sample.shape) / d)
         return bool(in_core and whole - best.explained < allowed * sample.used.sum())
 
