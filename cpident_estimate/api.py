@@ -94,7 +94,7 @@ def _model(d: Any, ranks: Any, report: Any, allow_unidentified: bool) -> Plan:
     if report is None:
         if d is None:
             raise InputError("give the number of factors d, or a report; select_rank(Y) suggests d")
-        if hasattr(d, "verdict"):
+        if isinstance(d, cpident.Report):
             raise InputError("pass a report by name: fit(Y, report=report)")
         return Plan(whole_number(d, "d"), ranks)
     if not isinstance(report, cpident.Report):
@@ -104,7 +104,7 @@ def _model(d: Any, ranks: Any, report: Any, allow_unidentified: bool) -> Plan:
     model = plan(report, allow_unidentified)
     if d is not None and whole_number(d, "d") != model.d:
         raise InputError(f"d is {d} and the report has d = {model.d}; give one of the two")
-    if ranks is not None and not (hasattr(ranks, "__iter__") and tuple(ranks) == tuple(report.ranks)):
+    if ranks is not None and not (hasattr(ranks, "__iter__") and tuple(ranks) == report.ranks):
         raise InputError(f"ranks are {ranks!r} and the report has {report.ranks}; give one of the two")
     return model
 

@@ -241,12 +241,12 @@ class FitResult:
 
     @cached_property
     def _fragility(self) -> Fragility:
-        return sampling_fragility(self.estimate, self._sampling)
+        return sampling_fragility(self._sampling)
 
     def _standard_errors(self, side: int, index: pd.Index) -> Any:
-        if self.se_note is not None or self._sampling.covariance is None:
+        if self.se_note is not None or self._sampling.errors is None:
             return None
-        return by_factor(np.sqrt(self._sampling.covariance.variances[side]), index, self.panel)
+        return by_factor(self._sampling.errors[side], index, self.panel)
 
     def _by_cell(self, values: np.ndarray) -> Any:
         return (

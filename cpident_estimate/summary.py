@@ -86,7 +86,7 @@ def _verdict(report: Report) -> str:
     words = str(report.verdict).replace("_", " ")
     if report.region is None:
         return f"{words}: {report.reason}"
-    return f"{words}, {report.region}, ranks {tuple(report.ranks)}"
+    return f"{words}, {report.region}, ranks {report.ranks}"
 
 
 def _data(result: FitResult) -> str:

@@ -48,18 +48,27 @@ def covariance(
     patterns: list[Pattern],
     ranks: tuple[int, int] | None = None,
     double_axis: int | None = None,
+    held: tuple[np.ndarray, np.ndarray] | None = None,
 ) -> Covariance | None:
-    """The inverse information with the column norms held fixed; None where the information is singular."""
+    """The inverse information; None where the information is singular.
+
+    Each column's scale is fixed by keeping its change orthogonal to its column in `held`, by default itself.
+    """
+    held = held or (A, B)
     (p, d), q = A.shape, len(B)
     d1, d2 = ranks or (d, d)
     d1, d2 = min(d1, p), min(d2, q)
     if p < q:
         turned = [(count, seen.T) for count, seen in patterns]
-        other = covariance(B, A, factor_cov, noise_var.T, turned, (d2, d1), double_axis)
+        other = covariance(B, A, factor_cov, noise_var.T, turned, (d2, d1), double_axis, held[::-1])
         return None if other is None else other.transpose()
     with np.errstate(all="ignore"):
         try:
-            system = _constrain(information(A, B, factor_cov, noise_var, patterns), A, B, d1, d2, double_axis)
+            normals = [(held[0] * axis, 0 * B) for axis in np.eye(d)]
+            normals += [(0 * A, held[1] * axis) for axis in np.eye(d)]
+            if double_axis is not None:
+                normals += double_axis_normals(A, B, (d1, d2), double_axis)
+            system = _constrain(information(A, B, factor_cov, noise_var, patterns), A, B, d1, d2, normals)
             result = _invert(system, _bases(A, d1)[0], _bases(B, d2)[0], d)
         except np.linalg.LinAlgError:
             return None
@@ -73,12 +82,15 @@ def _bases(matrix: np.ndarray, rank: int) -> tuple[np.ndarray, np.ndarray]:
 
 
 def _constrain(
-    system: Information, A: np.ndarray, B: np.ndarray, d1: int, d2: int, double_axis: int | None
+    system: Information,
+    A: np.ndarray,
+    B: np.ndarray,
+    d1: int,
+    d2: int,
+    normals: list[tuple[np.ndarray, np.ndarray]],
 ) -> Information:
+    """Add the ranks, and for each of the `normals` (G_A, G_B) the constraint <G_A, dA> + <G_B, dB> = 0."""
     (p, d), q = A.shape, len(B)
-    normals = [(A * axis, 0 * B) for axis in np.eye(d)] + [(0 * A, B * axis) for axis in np.eye(d)]
-    if double_axis is not None:
-        normals += double_axis_normals(A, B, (d1, d2), double_axis)
     on_A = np.stack([normal for normal, _ in normals], axis=2)
     on_B = np.stack([normal.ravel() for _, normal in normals], axis=1)
 

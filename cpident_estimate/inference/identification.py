@@ -22,8 +22,9 @@ _CANDIDATES = 12
 _AXIS_STEP = 1e-5
 
 
-def sampling_fragility(estimate: Estimate, sampling: Sampling) -> Fragility:
+def sampling_fragility(sampling: Sampling) -> Fragility:
     """Whether sampling error reaches a loss of identification, an imposed double axis aside."""
+    estimate = sampling.balanced
     if estimate.at_bound:
         return Fragility(True, "the fit ran to the edge of the parameter set")
     strength, noise = weakest_factor(estimate), noise_strength(*estimate.noise_var.shape, sampling.periods)

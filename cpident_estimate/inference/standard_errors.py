@@ -1,5 +1,6 @@
 """Standard errors of the loadings, their intervals, and the Cramér-Rao bound."""
 
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -8,33 +9,48 @@ from cpident.errors import InputError
 from cpident_estimate.data.panel import real_array
 from cpident_estimate.fitting.estimate import Estimate, normalise
 from cpident_estimate.fitting.settings import allowed_ranks, whole_number
+from cpident_estimate.fitting.tensors import unit_columns
 from cpident_estimate.inference.covariance import Covariance, covariance
 from cpident_estimate.inference.information import observation_patterns
+from cpident_estimate.inference.structure import noise_units
 
 
 class Sampling(NamedTuple):
-    """How precise an estimate is. `covariance` is None where the information is singular."""
+    """How precise an estimate is. `covariance` and `errors` are None where the information is singular."""
 
-    covariance: Covariance | None
+    balanced: Estimate  # the same fit, with each row and column of the panel in the units of its noise
     periods: float  # observed in the average cell
+    covariance: Covariance | None = None  # of the balanced loadings
+    errors: tuple[np.ndarray, np.ndarray] | None = None  # of the estimate's own A and B
 
 
 def sampling_error(values: np.ndarray, estimate: Estimate) -> Sampling:
     """The covariance of the QMLE at `estimate`, for the cells that the (T, p, q) data observe."""
     used = estimate.weights > 0
+    # A row or column of constant cells is evidence that its loadings are zero.
+    used |= ~used.any(axis=0) | ~used.any(axis=1, keepdims=True)
     patterns = [(count, seen * used) for count, seen in observation_patterns(values, estimate.d)]
     periods = sum(count * seen.sum() for count, seen in patterns) / used.sum()
+    rows, columns = noise_units(estimate)
+    A, B = estimate.A / rows, estimate.B / columns
+    size_A, size_B = np.sqrt(np.mean(A**2, axis=0)), np.sqrt(np.mean(B**2, axis=0))
+    A, B, sizes = A / size_A, B / size_B, size_A * size_B
+    M, noise_var = estimate.factor_cov * sizes * sizes[:, None], estimate.noise_var / (rows * columns.T) ** 2
+    balanced = replace(estimate, A=A, B=B, factor_cov=M, noise_var=noise_var)
     # Least squares weighted by variances estimated on m degrees of freedom has m / (m - 4) times the variance
     # that those weights suggest; the mean and a cell's share of the loadings leave m of the periods.
-    freedom = periods - 1 - (estimate.A.size + estimate.B.size) / used.sum()
+    freedom = periods - 1 - (A.size + B.size) / used.sum()
     if freedom <= 5:
-        return Sampling(None, periods)
+        return Sampling(balanced, periods)
     patterns = [(count * (freedom - 4) / periods, seen) for count, seen in patterns]
-    noise_var = np.where(used, estimate.noise_var, np.median(estimate.noise_var[used]))
-    result = covariance(
-        estimate.A, estimate.B, estimate.factor_cov, noise_var, patterns, estimate.ranks, estimate.double_axis
+    held = unit_columns(A * rows**2), unit_columns(B * columns**2)
+    result = covariance(A, B, M, noise_var, patterns, estimate.ranks, estimate.double_axis, held)
+    if result is None:
+        return Sampling(balanced, periods)
+    in_A, in_B = result.variances
+    return Sampling(
+        balanced, periods, result, (np.sqrt(in_A) * rows * size_A, np.sqrt(in_B) * columns * size_B)
     )
-    return Sampling(result, periods)
 
 
 def cramer_rao(

@@ -12,12 +12,22 @@ from scipy.linalg import null_space, qr
 
 from cpident.inputs.pair import Labels, Pair, Rows
 from cpident_estimate.fitting.estimate import Estimate
+from cpident_estimate.fitting.sample import separable_scales
 from cpident_estimate.fitting.tensors import khatri_rao, leading_basis, unit_columns
 
 # The certified pair has this many decimals: far finer than sampling error, and short enough to decide fast.
 _SCALE = 10**10
 # What a constrained fit leaves of a quantity that the constraint makes zero is below this.
 _NEGLIGIBLE = 1e-6
+
+
+def noise_units(estimate: Estimate) -> tuple[np.ndarray, np.ndarray]:
+    """Scales of the rows (p, 1) and columns (q, 1), the largest 1, that best even out the noise.
+
+    Identification does not depend on the units of a row or column, and nothing judged here should.
+    """
+    rows, columns = separable_scales(estimate.noise_var, np.ones(estimate.noise_var.shape, dtype=bool))
+    return rows[:, None] / rows.max(), columns[:, None] / columns.max()
 
 
 def double_axis_normals(
@@ -60,16 +70,22 @@ def exact_pair(estimate: Estimate, labels: Labels) -> Pair:
     Rounding each entry would give a generic pair of full rank, whose verdict says nothing about the fit.
     So a basis and the coordinates in it are rounded apart, and the double axis is solved for in rationals.
     """
-    A, B, axis = estimate.A, estimate.B, estimate.double_axis
+    rows, columns = (np.round(np.log10(units)).astype(int) for units in noise_units(estimate))
+    A, B, axis = estimate.A / 10.0**rows, estimate.B / 10.0**columns, estimate.double_axis
     d1, d2 = estimate.ranks or (min(A.shape), min(B.shape))
     if axis is None and (d1, d2) == (min(A.shape), min(B.shape)):
-        return Pair(_rows(_rounded(A)), _rows(_rounded(B)), labels=labels)
-    P, Q = _frame(A, d1, axis) * np.sqrt(len(A)), _frame(B, d2, axis) * np.sqrt(len(B))
-    core_A, core_B = P.T @ A / len(A), Q.T @ B / len(B)
+        return Pair(_rows(_rounded(A), rows), _rows(_rounded(B), columns), labels=labels)
+    size_A, size_B = np.abs(A).max(axis=0), np.abs(B).max(axis=0)
+    P, Q = _frame(A / size_A, d1, axis), _frame(B / size_B, d2, axis)
+    core_A, core_B = P.T @ A / size_A, Q.T @ B / size_B
     exact_A, exact_B = _rounded(core_A), _rounded(core_B)
     if axis is not None:
         _make_double(exact_A, exact_B, core_A[1:], core_B[1:], axis)
-    return Pair(_rows(_rounded(P) * exact_A), _rows(_rounded(Q) * exact_B), labels=labels)
+    exact_A, exact_B = (
+        _rounded(P) * exact_A * _rounded(np.diag(size_A)),
+        _rounded(Q) * exact_B * _rounded(np.diag(size_B)),
+    )
+    return Pair(_rows(exact_A, rows), _rows(exact_B, columns), labels=labels)
 
 
 def _make_double(A: fmpq_mat, B: fmpq_mat, A_bar: np.ndarray, B_bar: np.ndarray, axis: int) -> None:
@@ -97,5 +113,8 @@ def _rounded(X: np.ndarray) -> fmpq_mat:
     return fmpq_mat(*X.shape, [fmpq(round(x * _SCALE), _SCALE) for x in X.ravel().tolist()])
 
 
-def _rows(X: fmpq_mat) -> Rows:
-    return tuple(tuple(Fraction(int(x.p), int(x.q)) for x in row) for row in X.tolist())
+def _rows(X: fmpq_mat, powers_of_ten: np.ndarray) -> Rows:
+    units = [Fraction(10) ** int(power) for power in powers_of_ten.ravel()]
+    return tuple(
+        tuple(unit * Fraction(int(x.p), int(x.q)) for x in row) for unit, row in zip(units, X.tolist())
+    )

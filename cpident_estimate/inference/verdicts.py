@@ -25,25 +25,25 @@ class Plan:
 
 def plan(report: Report, allow_unidentified: bool) -> Plan:
     """The fit that `report` calls for; NotIdentifiableError if it calls for none."""
-    d, (d1, d2) = report.pair.shape[2], report.ranks
+    d, ranks = report.pair.shape[2], report.ranks
     if report.verdict != "identifiable":
         if not allow_unidentified:
             raise NotIdentifiableError(_refusal(report), report)
         # With d1 d2 < d the terms are dependent, and no model of d factors has those ranks.
-        return Plan(d, (d1, d2) if d1 * d2 >= d else None, cautions=(f"{uniqueness(report).capitalize()}.",))
+        possible = ranks is not None and ranks[0] * ranks[1] >= d
+        return Plan(d, ranks if possible else None, cautions=(f"{uniqueness(report).capitalize()}.",))
     cautions = []
     if report.fragile:
         cautions.append(
             f"The report is fragile: {report.fragility.note}. Its ranks and region may be artefacts of "
             "rounding; certify the exact pair, or give d and ranks yourself."
         )
-    return Plan(d, (d1, d2), has_one_double_axis(report), tuple(cautions))
+    return Plan(d, ranks, has_one_double_axis(report), tuple(cautions))
 
 
 def has_one_double_axis(report: Report) -> bool:
     """Whether one Jacobian lacks one rank, with multiplicity two: the case that a fit can impose."""
-    d = report.pair.shape[2]
-    return report.exponent == 2 and sum(d - 1 - rank for rank in report.jacobian_ranks) == 1
+    return report.exponent == 2 and [axis.corank for axis in report.degenerate_axes] == [1]
 
 
 def uniqueness(report: Report) -> str:
@@ -55,7 +55,7 @@ def uniqueness(report: Report) -> str:
 
 def slower_rate(report: Report) -> str:
     """A clause on the error of a free fit at a boundary pair, which is of order T^(-1/(2w))."""
-    lower, upper = report.exponent_bounds
+    lower, upper = report.exponent_bounds or (2, None)
     rate = f"T^(-1/{2 * lower})" + ("" if lower == upper else " or slower")
     return f"the report's pair is on the boundary, where a free fit's error falls like {rate}, not T^(-1/2)"
 
