@@ -94,7 +94,7 @@ def _time_axis(shape: tuple[int, ...], times: np.ndarray | None, matlab: bool, r
     # MATLAB stacks matrices along the last axis, and NumPy along the first.
     if matlab or shape[2] > 3 * max(shape[:2]):
         reading.warn(
-            f"The array has shape {shape}, and time was taken to be its {'last' if matlab else 'first'} axis. "
+            f"The array has shape {shape}; time was taken to be its {'last' if matlab else 'first'} axis. "
             "Pass time_axis=0 or -1 (--time-axis) to choose."
         )
     return -1 if matlab else 0

@@ -6,6 +6,7 @@ import re
 from collections import Counter
 from dataclasses import dataclass, field
 from functools import lru_cache
+from itertools import islice, zip_longest
 
 from cpident.inputs.text import Grid, Row
 from cpident_estimate.data.cells import is_blank, is_numeral
@@ -26,6 +27,21 @@ class Block:
     sheet: str = ""
 
 
+def steady_delimiter(text: str) -> str | None:
+    """The delimiter that most lines with a digit have, if one is plain; padding and remarks play no part."""
+    middle = max(len(text) // 2 - 100_000, 0)
+    lines = [line for line in text[middle : middle + 200_000].splitlines() if re.search(r"\d", line)]
+    present = [d for d in "\t;|," if 2 * sum(d in line for line in lines) > len(lines)]
+    if present == [","]:
+        spaced_decimal_commas = any(
+            re.search(r"\d,\d+ +[-+]?\d+,\d|^[^,]*\w +-?\d+,\d+$", line) for line in lines
+        )
+        return None if spaced_decimal_commas else ","
+    return (
+        ";" if present[:1] == [";"] and 2 * sum(line.count(";") > 1 for line in lines) > len(lines) else None
+    )
+
+
 def find_blocks(grid: Grid, sheet: str = "") -> list[Block]:
     """The tables of a grid, in order."""
     rows = _without_margin(grid.rows)
@@ -35,7 +51,7 @@ def find_blocks(grid: Grid, sheet: str = "") -> list[Block]:
     text: list[Row] = []
     for row in rows:
         last = blocks[-1].data[-1] if blocks else None
-        if not (last and not text and _continues(row, last) or _is_data(row.cells, width)):
+        if not ((last and not text and _continues(row, last)) or _is_data(row.cells, width)):
             text.append(row)
             continue
         if last is None or (text and _starts_table(text, row, blocks[-1], width)):
@@ -63,7 +79,8 @@ def filled(cells: list[str]) -> int:
 
 def is_header(row: Row, width: int) -> bool:
     """Whether a line of text is long enough to name the columns of a table."""
-    return filled(row.cells) >= max(2, width / 2)
+    commented_out = any(row.cells) and row.cells[0].startswith("#") and _has_decimals(row.cells)
+    return filled(row.cells) >= max(2, width / 2) and not commented_out
 
 
 @lru_cache(maxsize=4096)
@@ -79,13 +96,10 @@ def _is_figure(cell: str) -> bool:
 
 def _without_margin(rows: list[Row]) -> list[Row]:
     """Without the empty columns to the left of a table that starts at, say, C4."""
-    indents = [next(k for k, cell in enumerate(row.cells) if cell) for row in rows if filled(row.cells) > 2]
-    margin = min(indents, default=0)
-    return (
-        [row if any(row.cells[:margin]) else row._replace(cells=row.cells[margin:]) for row in rows]
-        if margin
-        else rows
-    )
+    indents = (next(k for k, cell in enumerate(row.cells) if cell) for row in rows if filled(row.cells) > 2)
+    if not (margin := min(indents, default=0)):
+        return rows
+    return [row if any(row.cells[:margin]) else row._replace(cells=row.cells[margin:]) for row in rows]
 
 
 def _continues(row: Row, last: Row) -> bool:
@@ -110,27 +124,26 @@ def _is_data(cells: list[str], width: int) -> bool:
 def _starts_table(text: list[Row], first: Row, current: Block, width: int) -> bool:
     """Whether the lines of `text` end one table, and do not merely interrupt it."""
     lines = [row for row in text if any(row.cells) and not row.cells[0].startswith("#")]
-    before, after = date_fields(current.data[-1].cells[0]), date_fields(first.cells[0])
+    closing, resuming = current.data[-1].cells[0], first.cells[0]
+    before, after = date_fields(closing), date_fields(resuming)
     if before and after and before.keys() != after.keys():
         return True
+    if len(current.data) < 3 and _kind(closing) != _kind(resuming):
+        return True  # what came before was preamble
     if not lines:
-        return _kind(first.cells[0]) != _kind(current.data[-1].cells[0]) and _kind(first.cells[0]) != "number"
-    if all(any(row.cells == earlier.cells for earlier in current.above) for row in lines):
-        # The header again, as on each page of a printout: another table only if the lines start again too.
-        return first.cells[0] == current.data[0].cells[0] and len({r.cells[0] for r in current.data}) == len(
-            current.data
-        )
-    return (
-        any(is_header(row, width) and len(row.cells) >= len(first.cells) - 1 for row in lines)
-        or not _is_figure(first.cells[0])
-        and len(current.data) < 3
-        or first.cells[0] == current.data[0].cells[0]
-    )
+        return False
+    # Neither a note nor the same header again, as on each page of a printout, ends a table.
+    seen = [row.cells for row in current.above]
+    titled = any(row.cells not in seen for row in lines)
+    if titled and any(is_header(row, width) and len(row.cells) >= len(first.cells) - 1 for row in lines):
+        return True
+    periods = [row.cells[0] for row in current.data]
+    return resuming == periods[0] and len(set(periods)) == len(periods)
 
 
 def _looks_lost(line: Row, last: Row) -> bool:
     """Whether a line below the last table may be a damaged line of it, and not a footnote."""
-    return bool(line.cells) and (_is_figure(line.cells[0]) or filled(line.cells) == len(last.cells))
+    return bool(line.cells) and (line.cells[0][:1].isdigit() or filled(line.cells) == len(last.cells))
 
 
 def _peel(block: Block) -> None:
@@ -144,31 +157,27 @@ def _peel(block: Block) -> None:
 
 
 def _heads(cells: list[str], body: list[Row]) -> bool:
+    """Whether a line with figures in it names the columns of `body`."""
     sample = [row.cells for row in body[len(body) // 2 :][:9]]
     usual = [
-        Counter(_kind(row[k]) for row in sample if k < len(row)).most_common(1)
-        for k in range(min(len(cells), 60))
+        Counter(map(_kind, column)).most_common(1)[0][0]
+        for column in islice(zip_longest(*sample, fillvalue=""), 60)
     ]
-    pairs = [(_kind(cell), kind[0][0]) for cell, kind in zip(cells, usual) if kind]
-    if pairs.count(("date", "number")) >= max(2, len(pairs) - 3) and pairs[-1] == ("date", "number"):
+    kinds = list(zip(map(_kind, cells), usual))
+    if kinds.count(("date", "number")) >= max(2, len(kinds) - 3) and kinds[-1] == ("date", "number"):
+        return True  # the periods run across
+    if plain(cells[0]) in USUAL_NAMES["time"] or kinds[0] == ("blank", "date") and not _has_decimals(cells):
         return True
-    if ("date", "date") in pairs[:3] and pairs[0] not in (("text", "date"), ("blank", "date")):
+    if ("date", "date") in kinds[:3] or _has_decimals(cells):
         return False
-    if cells in ([str(k) for k in range(len(cells))], [str(k + 1) for k in range(len(cells))]):
-        return (
-            len(cells) > 3
-            and any("." in cell for cell in sample[0])
-            and body[0].cells[1:3] != cells[1:3]
-            and cells[0] != body[0].cells[0]
-            and len(cells) > 4
-        )
-    if plain(cells[0]) in USUAL_NAMES["time"]:
-        return True
-    if any(re.fullmatch(r"-?\d*[.,]\d+", cell) for cell in cells):
-        return False
-    return any(mine == "text" and theirs in ("date", "number") for mine, theirs in pairs) or (
-        not cells[0] and all(row[0] for row in sample)
-    )
+    if cells == [str(k) for k in range(len(cells))] and len(cells) >= 4:
+        return all(_has_decimals(row[1:3]) for row in sample)  # pandas' default names
+    unnamed_index = not cells[0] and all(row[0] for row in sample)
+    return unnamed_index or ("text", "date") in kinds or ("text", "number") in kinds
+
+
+def _has_decimals(cells: list[str]) -> bool:
+    return any(re.fullmatch(r"-?\d*[.,]\d+(e[-+]?\d+)?", cell) for cell in cells)
 
 
 def _without_scraps(blocks: list[Block], width: int) -> list[Block]:

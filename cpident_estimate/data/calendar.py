@@ -17,7 +17,7 @@ def is_dated(times: pd.Index) -> bool:
 
 
 def is_positional(labels: pd.Index) -> bool:
-    """Whether an index merely counts from 0. pandas also keeps runs such as 1990, 1991, ... in a RangeIndex."""
+    """Whether an index merely counts from 0. pandas also keeps 1990, 1991, ... in a RangeIndex."""
     return isinstance(labels, pd.RangeIndex) and (labels.start, labels.step, labels.name) == (0, 1, None)
 
 

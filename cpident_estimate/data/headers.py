@@ -17,12 +17,12 @@ from cpident_estimate.data.roles import USUAL_NAMES, plain
 
 
 def line_text(row: Row, delimiter: str) -> str:
-    return ("," + " " if delimiter == "," else " ").join(cell for cell in row.cells if cell)
+    return (", " if delimiter == "," else " ").join(cell for cell in row.cells if cell)
 
 
 def title(block: Block) -> str:
     """The sheet's name, and the last paragraph above the header."""
-    headers = _header_lines(block)
+    headers = header_lines(block)
     paragraph: list[str] = []
     for row in reversed([row for row in block.above if not headers or row.line < headers[0].line]):
         if any(row.cells):
@@ -34,12 +34,12 @@ def title(block: Block) -> str:
 
 def to_table(block: Block, reading: Reading) -> tuple[pd.DataFrame, tuple[Any, Any]]:
     """The table, indexed by line number, and the names of its two header levels where it gives them."""
-    headers = _header_lines(block)
+    headers = header_lines(block)
     width = _width(block, headers)
     names: list[Any] = [""] * width
     levels: tuple[Any, Any] = (None, None)
     if headers:
-        names = _padded(headers[-1], width, block.delimiter)
+        names = _padded(headers[-1], width, block)
     if len(headers) == 2:
         names, levels = _two_levels(headers[0], names, block)
     strays = [row for row in block.skipped if row.cells not in [line.cells for line in block.above]]
@@ -54,11 +54,11 @@ def to_table(block: Block, reading: Reading) -> tuple[pd.DataFrame, tuple[Any, A
     return pd.DataFrame(cells[:, used], [row.line for row in block.data], header, dtype=object), levels
 
 
-def _header_lines(block: Block) -> list[Row]:
+def header_lines(block: Block) -> list[Row]:
     """The one or two lines that name the columns, the upper first; none if the table has no header."""
-    width = usual_width(block.data[:200], block.delimiter)
-    width = min(width, max(filled(row.cells) for row in block.data[:200]) + 1)
-    lines = [row for row in block.above if any(row.cells)][-5:]
+    sample = block.data[:200]
+    width = min(usual_width(sample, block.delimiter), max(filled(row.cells) for row in sample) + 1)
+    lines = [row for row in block.above if filled(row.cells) > 1][-5:]
     while lines and not is_header(lines[-1], width):
         lines.pop()
     if len(lines) > 1 and len(set(lines[-1].cells[1:]) - {""}) == 1 and is_header(lines[-2], width):
@@ -66,16 +66,10 @@ def _header_lines(block: Block) -> list[Row]:
     if not lines:
         return []
     lower = [cell for cell in lines[-1].cells if cell]
-    paired = block.delimiter == " " and len(lower) >= 2 * (width - 1)
-    if (
-        len(lines) > 1
-        and 2 * len(set(lower)) <= len(lower) + 3 < 2 * len(lower) + 3
-        and len(set(lower)) < len(lower) - 1
-        and filled(lines[-2].cells) > 1
-        and not paired
-    ):
-        return lines[-2:]
-    return lines[-1:]
+    # In the lower of two levels most labels recur. So do the halves of "ME1 BM2" when cut at white space.
+    recurring = sum(count for count in Counter(lower).values() if count > 1)
+    halved = block.delimiter == " " and len(lower) >= 2 * (width - 1)
+    return lines[-2:] if recurring >= max(4, len(lower) / 2) and not halved else lines[-1:]
 
 
 def _width(block: Block, headers: list[Row]) -> int:
@@ -92,8 +86,8 @@ def _width(block: Block, headers: list[Row]) -> int:
     return width
 
 
-def _padded(header: Row, width: int, delimiter: str) -> list[str]:
-    cells = list(header.cells)
+def _padded(header: Row, width: int, block: Block) -> list[str]:
+    cells, delimiter, row_names = list(header.cells), block.delimiter, block.data[0].cells[0] == "1"
     if cells[0].startswith("#"):
         cells = ([cells[0].lstrip("# ")] if cells[0].strip("# ") or delimiter != " " else []) + cells[1:]
     if delimiter == " " and len(cells) in (2 * width - 2, 2 * width - 1) and width > 4:
@@ -101,13 +95,7 @@ def _padded(header: Row, width: int, delimiter: str) -> list[str]:
         cells = first + [f"{row} {column}" for row, column in zip(rest[::2], rest[1::2])]
     if not delimiter or (len(cells) >= width and not any(cells[width:])):
         return (cells + [""] * width)[:width]
-    if (
-        len(cells) == width - 1
-        and cells[0]
-        and plain(cells[0]) not in USUAL_NAMES["time"][:3]
-        or len(cells) == width - 1
-        and delimiter == " "
-    ):
+    if len(cells) == width - 1 and cells[0] and (row_names or plain(cells[0]) not in USUAL_NAMES["time"]):
         return ["", *cells]  # as R writes it: no name over the row names
     raise InputError(f"the header at line {header.line} has {len(cells)} cells, and the data have {width}")
 

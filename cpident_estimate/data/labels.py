@@ -16,14 +16,14 @@ from cpident.errors import InputError
 Cells = dict[int, tuple[Any, Any]]
 """The (row, column) labels of the headers that belong to the matrix, by position."""
 
-_NUMBER = re.compile(r"((?<![\w.-])-?\d{1,30}\.\d{1,30}(?![.\d])|^-\d{1,30}|\d{1,30})")
+_NUMBER = re.compile(r"((?:(?<![\w.-])-)?\d{1,30}(?:\.\d{1,30})?)")
 _SEPARATORS = [
     re.compile(text) for text in (r"\s*[|:;,/×*]+\s*", r"\s+", "_+", r"\.", "-", r"(?<=\d)x(?=\d)")
 ]
 _ANY_SEPARATOR = re.compile(r"[\W_]+")
 _AFTER_DIGITS = re.compile(r"(?<=\d)(?=[^\W\d_])")
 _BRACKETED = re.compile(r"""\w*[(\[]\s*['"]?([^,]+?)['"]?\s*,\s*['"]?([^,]+?)['"]?\s*[)\]]""")
-_EXTREME = re.compile(r"(Lo|Hi)([A-Z][A-Za-z]*)")
+_EXTREME = re.compile(r"(lo|hi) ?([a-z]+)")
 
 
 def natural_key(label: Any) -> tuple[Any, ...]:
@@ -47,15 +47,18 @@ def natural_order(labels: Sequence[Any]) -> list[Any]:
 
 def split_headers(headers: Sequence[Any], shape: tuple[int, int] | None = None) -> Cells | None:
     """The cut of the headers in two that makes the largest matrix, or None if no cut makes one."""
+    pairs = {k: header for k, header in enumerate(headers) if isinstance(header, tuple) and len(header) == 2}
+    if pairs:
+        return _largest_group(pairs)
     readings = [grid for cells in _cuts(headers) if (grid := _largest_grid(cells))]
     if not readings:
         return None
     best = max(map(_quality, readings))
     readings = [cells for cells in readings if _quality(cells) == best]
-    readings = [cells for cells in readings if grid_shape(cells) == shape] or readings
+    readings = [cells for cells in readings if _shape(cells) == shape] or readings
     for other in readings[1:]:
         if _pattern(other) != _pattern(readings[0]):
-            if shape is not None and grid_shape(other) != grid_shape(readings[0]):
+            if shape is not None and _shape(other) != _shape(readings[0]):
                 return None
             position = next(k for k in readings[0] if readings[0][k] != other.get(k))
             raise InputError(
@@ -65,13 +68,13 @@ def split_headers(headers: Sequence[Any], shape: tuple[int, int] | None = None) 
     return readings[0]
 
 
-def grid_shape(cells: Cells) -> tuple[int, int]:
+def _shape(cells: Cells) -> tuple[int, int]:
     return len({row for row, _ in cells.values()}), len({column for _, column in cells.values()})
 
 
 def _quality(cells: Cells) -> tuple[int, int]:
     """More headers first, then fewer cells left empty."""
-    p, q = grid_shape(cells)
+    p, q = _shape(cells)
     return len(cells), -p * q
 
 
@@ -84,7 +87,6 @@ def _pattern(cells: Cells) -> list[tuple[int, int, int]]:
 
 def _cuts(headers: Sequence[Any]) -> Iterator[Cells]:
     texts = {k: header for k, header in enumerate(headers) if isinstance(header, str)}
-    yield {k: header for k, header in enumerate(headers) if isinstance(header, tuple) and len(header) == 2}
     yield {k: (m[1], m[2]) for k, text in texts.items() if (m := _BRACKETED.fullmatch(text))}
     for separator in [*_SEPARATORS, _ANY_SEPARATOR, _AFTER_DIGITS]:
         options = {k: found for k, text in texts.items() if (found := _halves(text, separator))}
@@ -105,18 +107,20 @@ def _halves(text: str, separator: re.Pattern[str]) -> list[tuple[str, str]]:
 
 
 def _largest_grid(cells: Cells) -> Cells | None:
-    """The largest group of headers linked by shared rows and columns, if it fills most of a matrix.
+    """The largest group of linked headers, if it fills at least half of a matrix."""
+    grid = _largest_group(cells)
+    p, q = _shape(grid)
+    return grid if min(p, q) >= 2 and len(grid) >= max(p + q, 0.5 * p * q) else None
 
-    MKT.RF beside S1.BE1, S2.BE1, ... shares neither half with them, and so is left out.
-    """
+
+def _largest_group(cells: Cells) -> Cells:
+    """Headers are linked by a shared row or column. MKT.RF beside S1.BE1, S2.BE1, ... shares neither."""
     import networkx as nx
 
     cells = _without_french_aliases(cells)
-    links = nx.Graph(((0, row), (1, column)) for row, column in cells.values())
+    links = nx.Graph([((0, row), (1, column)) for row, column in cells.values()])
     group = max(nx.connected_components(links), key=len, default=set())
-    grid = {k: cell for k, cell in cells.items() if (0, cell[0]) in group}
-    p, q = grid_shape(grid)
-    return grid if min(p, q) >= 2 and len(grid) >= max(p + q, 0.5 * p * q) else None
+    return {k: cell for k, cell in cells.items() if (0, cell[0]) in group}
 
 
 def _without_french_aliases(cells: Cells) -> Cells:
@@ -135,17 +139,21 @@ def _without_french_aliases(cells: Cells) -> Cells:
 
 def _extreme(label: Any) -> tuple[str, bool] | None:
     """The sorting variable of an alias, and whether the alias is its top group."""
-    if label in ("SMALL", "BIG"):
-        return "ME", label == "BIG"
-    match = _EXTREME.fullmatch(str(label))
-    return (match[2], match[1] == "Hi") if match else None
+    text = str(label).lower()
+    if text in ("small", "big"):
+        return "me", text == "big"
+    match = _EXTREME.fullmatch(text)
+    return (match[2], match[1] == "hi") if match else None
 
 
 def _numbered(labels: dict[int, Any], ends: dict[int, tuple[str, bool]], beyond: int) -> dict[int, Any]:
+    groups = defaultdict(list)
+    for label in set(labels.values()):
+        if match := re.fullmatch(r"([A-Za-z]+)(\d{1,3})", str(label)):
+            groups[match[1].lower()].append((int(match[2]), match[1]))
     renamed = dict(labels)
     for k, (variable, top) in ends.items():
-        pattern = re.compile(rf"{variable}(\d{{1,3}})")
-        numbers = [int(m[1]) for label in labels.values() if (m := pattern.fullmatch(str(label)))]
-        if numbers:
-            renamed[k] = f"{variable}{max(numbers) + beyond if top else 1}"
+        if variable in groups:
+            highest, spelling = max(groups[variable])
+            renamed[k] = f"{spelling}{highest + beyond if top else 1}"
     return renamed

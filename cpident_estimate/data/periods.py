@@ -53,7 +53,10 @@ def _sortable(labels: pd.Index, reading: Reading) -> pd.Index | None:
         return as_periods(dates.index) if reading.from_file else dates.index
     counted = pd.to_numeric(labels, errors="coerce")
     if counted.notna().all():
-        whole = counted.dtype.kind == "f" and (abs(counted) < 2**53).all() and (counted % 1 == 0).all()
+        whole = (abs(counted) < 2**53).all() and (counted % 1 == 0).all()
+        if whole and reading.from_file and _are_serial_dates(counted):
+            reading.note("The periods were read as a spreadsheet's day numbers.")
+            return as_periods(pd.to_datetime(counted, unit="D", origin="1899-12-30"))
         return counted.astype(np.int64) if whole else counted
     if 2 * counted.notna().sum() > len(labels):
         raise InputError(f"the periods are numbered, but one is called {labels[counted.isna()][0]!r}")
@@ -65,6 +68,14 @@ def _sortable(labels: pd.Index, reading: Reading) -> pd.Index | None:
     return None
 
 
+def _are_serial_dates(counted: pd.Index) -> bool:
+    """Excel's numbers for dates from 1927 to 2064, a month or a quarter apart."""
+    if len(counted) < 4 or counted.min() < 10_000 or counted.max() > 60_000:
+        return False
+    steps = np.diff(counted.sort_values())
+    return len(set(steps)) > 1 and np.isin(steps, [*range(28, 32), *range(89, 93)]).mean() > 0.8
+
+
 def refuse_duplicates(codes: np.ndarray, keys: pd.DataFrame, reading: Reading) -> None:
     """Raise if two lines have the same code; `keys` are the columns that the code stands for."""
     repeated = pd.Index(codes).duplicated()
@@ -72,10 +83,8 @@ def refuse_duplicates(codes: np.ndarray, keys: pd.DataFrame, reading: Reading) -
         second = int(repeated.argmax())
         first = int((codes == codes[second]).argmax())
         more = f"; {repeated.sum()} lines repeat an earlier one" if repeated.sum() > 1 else ""
-        raise InputError(
-            f"duplicate entries for {listed(keys.iloc[second].astype(object))}: {reading.place(keys.index[first])} and "
-            f"{reading.place(keys.index[second])}{more}"
-        )
+        places = f"{reading.place(keys.index[first])} and {reading.place(keys.index[second])}"
+        raise InputError(f"duplicate entries for {listed(keys.iloc[second].astype(object))}: {places}{more}")
 
 
 def check_calendar(panel: Panel, reading: Reading) -> Panel:

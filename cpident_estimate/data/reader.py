@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import os
+import unicodedata
 from collections.abc import Sequence
 from contextlib import suppress
 from typing import Any, Literal
@@ -24,16 +25,16 @@ from cpident.inputs.source import (
 )
 from cpident.inputs.text import decode, split_grid
 from cpident_estimate.data.arrays import from_arrays
-from cpident_estimate.data.blocks import Block, find_blocks
+from cpident_estimate.data.blocks import Block, find_blocks, steady_delimiter
 from cpident_estimate.data.calendar import as_periods
 from cpident_estimate.data.cells import blank_codes, holds_numbers, numbers
 from cpident_estimate.data.frames import from_pandas
-from cpident_estimate.data.headers import line_text, title, to_table
+from cpident_estimate.data.headers import header_lines, line_text, title, to_table
 from cpident_estimate.data.layouts import arrange
 from cpident_estimate.data.panel import Panel
 from cpident_estimate.data.periods import order_periods, refuse_duplicates
 from cpident_estimate.data.reading import Reading
-from cpident_estimate.data.roles import plain, time_column, without_counter
+from cpident_estimate.data.roles import plain, time_column
 
 
 def read_panel(
@@ -120,7 +121,7 @@ def read_factors(
             table = _first_like(blocks, like)
         frame, _ = _table(blocks, table, reading)
         entries, free = time_column(frame, list(range(frame.shape[1])), reading)
-        series = [k for k in without_counter(frame, free) if holds_numbers(frame.iloc[:, k])]
+        series = [k for k in free if holds_numbers(frame.iloc[:, k])]
         if entries is None or not series:
             raise InputError("a table of factors needs a column of dates and a column for each factor")
         positions, times = order_periods(entries, reading)
@@ -153,7 +154,8 @@ def _blocks(data: bytes, delimiter: str | None, encoding: str | None, reading: R
         text, used = decode(data, encoding)
         if encoding is None and not used.startswith("utf"):
             reading.note(f"The text is not UTF-8, and was read as {used}.")
-        blocks = find_blocks(split_grid(text, delimiter, reading.decimal))
+        text = unicodedata.normalize("NFC", text)
+        blocks = find_blocks(split_grid(text, delimiter or steady_delimiter(text), reading.decimal))
     if not blocks:
         raise InputError("no table of numbers was found")
     return blocks
@@ -200,13 +202,12 @@ def _choose(blocks: list[Block], wanted: str | int | None, reading: Reading) -> 
         matches = [k for k in range(len(blocks)) if k == wanted]
     if not matches:
         choices = "".join(f"\n  {k + 1}. {name[:110]}" for k, name in enumerate(titles[:40]))
-        raise InputError(
-            f"there is no such table{f' as {wanted!r}' if isinstance(wanted, str) else ''}; the file has:{choices}"
-        )
+        name = repr(wanted) if isinstance(wanted, str) else "at that position"
+        raise InputError(f"there is no table {name}; the file has:{choices}")
     chosen = f"table {matches[0] + 1} of {len(blocks)}: {titles[matches[0]][:110].rstrip('.')}."
     if len(matches) > 1:
         reading.warn(f"{len(matches)} titles match {wanted!r}. Read the first, {chosen}")
     elif len(blocks) > 1:
-        untitled = wanted is None and not all(map(title, blocks[1:]))
+        untitled = wanted is None and not all(title(block) and header_lines(block) for block in blocks[1:])
         (reading.warn if untitled else reading.note)(f"Read {chosen}")
     return blocks[matches[0]]

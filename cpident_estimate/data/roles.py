@@ -33,7 +33,7 @@ USUAL_NAMES = {
     ),
     "row": ("row", "rows", "i", "rowlabel"),
     "column": ("column", "col", "columns", "j", "collabel", "columnlabel"),
-    "value": ("value", "values", "val", "obsvalue", "y", "return", "returns", "ret"),
+    "value": ("value", "values", "val", "obsvalue", "return", "returns", "ret"),
 }
 
 
@@ -59,57 +59,76 @@ def named_role(table: pd.DataFrame, free: list[int], role: str, reading: Reading
 
 
 def time_column(table: pd.DataFrame, free: list[int], reading: Reading) -> tuple[pd.Series | None, list[int]]:
-    """The periods, if one of the `free` columns has them, and the columns that then remain."""
-    names = {plain(table.columns[k]): k for k in free}
-    within_year = [names[name] for name in ("month", "quarter") if name in names]
+    """The periods, if the `free` columns have them, and the columns that then remain.
+
+    The first of these decides: the user's word, a usual name, entries spelled like dates, and place.
+    """
     position = named_role(table, free, "time", reading)
-    if reading.time is None and "year" in names and position in within_year and not _dated(table, position):
-        parts = [names["year"], within_year[0], *([names["day"]] if "day" in names else [])]
-        return _joined_dates(table, parts, "month" in names), [k for k in free if k not in parts]
-    if reading.time is None and {"year", "month", "day"} <= names.keys() and position == names["day"]:
-        parts = [names["year"], names["month"], names["day"]]
-        return _joined_dates(table, parts, True), [k for k in free if k not in parts]
+    parts = _date_parts(table, free, position) if reading.time is None else []
+    labels = [named_role(table, free, role, reading) for role in ("row", "column", "value")]
+    candidates = [k for k in free if k not in labels]
+    counter = free[:1] == [0] and _counts_lines(table.iloc[:, 0])
     if position is None:
-        position = next((k for k in free if _dated(table, k)), None)
+        position = next((k for k in candidates if _dated(table.iloc[:, k])), None)
     if position is None:
-        position = next((k for k in free if not _measured(table.iloc[:, k])), None)
-    if position is None and free and free[0] == 0 and _monotonic(table.iloc[:, 0]):
+        keys = [k for k in candidates if not holds_measurements(table.iloc[:, k])]
+        behind_counter = (
+            counter and table.shape[1] in (4, 5) and keys[1:3] == [1, 2] and _repeats(table.iloc[:, 1])
+        )
+        position = keys[behind_counter] if keys else None
+    if position is None and candidates[:1] == [0] and _monotonic(table.iloc[:, 0]):
         position = 0
     if position is None:
         return None, free
-    return table.iloc[:, position], [k for k in free if k != position]
+    entries = _joined_dates(table, parts) if parts else table.iloc[:, position]
+    return entries, [k for k in free if k not in (position, *parts) and not (counter and k == 0)]
 
 
-def without_counter(table: pd.DataFrame, free: list[int]) -> list[int]:
-    """`free` without the nameless line numbers that R and pandas write in front of a table."""
-    nameless = [k for k in free if re.fullmatch(r"(unnamed0|x|index)?", plain(table.columns[k]))]
-    return [k for k in free if not (k == 0 and k in nameless and _counts_lines(table.iloc[:, 0]))]
+def is_plainly_time(column: pd.Series) -> bool:
+    """Whether a column's name, its dates or its steady rise rule out that it is one of the series."""
+    return plain(column.name) in USUAL_NAMES["time"] or not holds_numbers(column) or _monotonic(column)
 
 
-def _counts_lines(column: pd.Series) -> bool:
-    return 2 * column.nunique() > len(column) and holds_numbers(column) and not _measured(column)
-
-
-def _dated(table: pd.DataFrame, position: int | None) -> bool:
-    column = table.iloc[:, position]
-    sample = column.iloc[:: len(column) // 50 + 1]
-    return is_dated(pd.Index(sample)) or sum(date_fields(e) is not None for e in sample) > 0.8 * len(sample)
-
-
-def _measured(column: pd.Series) -> bool:
+def holds_measurements(column: pd.Series) -> bool:
     """Whether a column holds measurements, and not labels or whole numbers."""
     sample = column.iloc[:: len(column) // 200 + 1]
     return holds_numbers(column) and not all(re.fullmatch(r"\d+(\.0)?", str(entry)) for entry in sample)
 
 
+def _counts_lines(column: pd.Series) -> bool:
+    """The nameless line numbers that R and pandas write in front of a table."""
+    nameless = plain(column.name) in ("", "unnamed0", "x", "index")
+    return nameless and not _repeats(column) and holds_numbers(column) and not holds_measurements(column)
+
+
+def _repeats(column: pd.Series) -> bool:
+    return 2 * column.nunique() <= len(column)
+
+
+def _dated(column: pd.Series) -> bool:
+    sample = column.iloc[:: len(column) // 50 + 1]
+    return is_dated(pd.Index(sample)) or sum(date_fields(e) is not None for e in sample) > 0.8 * len(sample)
+
+
 def _monotonic(column: pd.Series) -> bool:
     counted = pd.to_numeric(column, errors="coerce")
-    return len(column) > 5 and (counted.is_monotonic_increasing or counted.is_monotonic_decreasing)
+    steady = counted.is_monotonic_increasing or counted.is_monotonic_decreasing
+    return len(column) > 5 and counted.is_unique and steady
 
 
-def _joined_dates(table: pd.DataFrame, parts: list[int], monthly: bool) -> pd.Series:
+def _date_parts(table: pd.DataFrame, free: list[int], named: int | None) -> list[int]:
+    """The columns of a date that is spread over year and quarter, or year, month and perhaps day."""
+    names = {plain(table.columns[k]): k for k in free}
+    for parts in (("year", "month", "day"), ("year", "month"), ("year", "quarter")):
+        positions = [names[part] for part in parts if part in names]
+        if len(positions) == len(parts) and named in positions and not _dated(table.iloc[:, named]):
+            return positions
+    return []
+
+
+def _joined_dates(table: pd.DataFrame, parts: list[int]) -> pd.Series:
     year, within, *day = (table.iloc[:, k].astype(str).str.removesuffix(".0") for k in parts)
-    if not monthly:
+    if plain(within.name) == "quarter":
         return (year + "Q" + within.str.lower().str.strip("q")).rename("date")
     month = within.map(lambda name: str(MONTHS.get(name.lower(), name)).lstrip("Mm"))
     return (year + "-" + month + ("-" + day[0] if day else "")).rename("date")

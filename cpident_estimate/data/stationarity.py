@@ -36,7 +36,7 @@ class Stationarity:
         table = self.table
         tested = int(table["adf_q"].notna().sum())
         lines = [
-            f"Stationarity of {tested} series, at a false discovery rate of {self.level:g} (Benjamini-Hochberg)",
+            f"Stationarity of {tested} series (Benjamini-Hochberg, false discovery rate {self.level:g})",
             f"  ADF rejects a unit root in {(table['adf_q'] < self.level).sum()}.",
             f"  KPSS rejects level stationarity in {(table['kpss_q'] < self.level).sum()}.",
         ]

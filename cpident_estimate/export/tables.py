@@ -47,7 +47,7 @@ def tables(result: Any, level: float = 0.95) -> Tables:
 def write_tables(
     folder: PathLike, *results: Any, level: float = 0.95, inputs: Iterable[PathLike] = ()
 ) -> list[Path]:
-    """Write each table of `results` to `folder`/NAME.csv, making the folder; no file in `inputs` is replaced."""
+    """Write each table of `results` as `folder`/NAME.csv, never over a file in `inputs`."""
     check_folder(folder)
     files = {
         Path(folder, f"{name}.csv"): table
@@ -123,6 +123,7 @@ def _fit_facts(result: FitResult) -> pd.DataFrame:
             for name in ("d", "method", "loglik", "converged", "at_bound", "cancellation")
         ),
         ("standard errors withheld", result.se_note),
+        ("caution on standard errors", result.se_caution),
         *(("note", note) for note in (*result.notes, *result.panel.notes)),
     ]
     return pd.DataFrame(facts, columns=["name", "value"], dtype=object)

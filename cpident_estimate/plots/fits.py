@@ -40,10 +40,10 @@ def loadings(result: FitResult, level: float = 0.95, *, figure: Figure | None = 
         name_ticks(grid[-1, side].xaxis, labels)
     for k, axes in enumerate(grid[:, 0]):
         axes.set_ylabel(f"factor {k + 1}", fontsize=9)
-    if limits:
-        heading(figure, f"Loadings with {100 * level:g}% confidence intervals")
-    else:
-        heading(figure, textwrap.fill(literal(f"Loadings, without intervals: {result.se_note}", 300), 100))
+    heading(figure, f"Loadings with {100 * level:g}% confidence intervals" if limits else "Loadings")
+    if remark := result.se_note or result.se_caution:
+        lead = "Caution on the standard errors" if limits else "No intervals"
+        figure.supxlabel(textwrap.fill(literal(f"{lead}: {remark}.", 400), 125), fontsize=9)
     return figure
 
 
