@@ -3,6 +3,7 @@
 from cpident import examples
 from cpident.api import certify, groebner_basis, in_real_radical, minors, reduce, verify
 from cpident.errors import CertificateError, InputError, Undecided
+from cpident.inputs.files import read_pair
 from cpident.report.model import Region, Report, Verdict
 
 __version__ = "0.1.0"
@@ -19,6 +20,7 @@ __all__ = [
     "groebner_basis",
     "in_real_radical",
     "minors",
+    "read_pair",
     "reduce",
     "verify",
 ]

@@ -1,1 +1,43 @@
 """The `cpident` command."""
+
+import argparse
+from collections.abc import Sequence
+
+from cpident.cli.shell import run_command
+
+_EXAMPLES = """\
+examples:
+  cpident certify --example paper
+  cpident certify A.csv B.csv -o report.json
+  cpident verify report.json
+  cpident generate boundary 3 4 7 --exponent 4 | cpident certify
+"""
+
+
+def main(arguments: Sequence[str] | None = None) -> int:
+    """Run the command, and return its exit code."""
+
+    def command() -> int:
+        options = _parser().parse_args(arguments)
+        return options.run(options)
+
+    return run_command("cpident", command)
+
+
+def _parser() -> argparse.ArgumentParser:
+    # Imported here so that `cpident-estimate` can share `shell` without them.
+    from cpident import __version__
+    from cpident.cli import certify, generate, groebner, verify
+
+    parser = argparse.ArgumentParser(
+        prog="cpident",
+        description="Decide exactly whether the loadings A and B of the matrix CP-factor model\n"
+        "Y_t = A diag(x_t) B' + e_t are identifiable, with a certificate.",
+        epilog=_EXAMPLES,
+        formatter_class=argparse.RawDescriptionHelpFormatter,
+    )
+    parser.add_argument("--version", action="version", version=f"cpident {__version__}")
+    commands = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)
+    for module in (certify, verify, groebner, generate):
+        module.add_parser(commands)
+    return parser

@@ -9,6 +9,7 @@ from collections.abc import Callable
 from cpident.errors import InputError, MissingExtra
 from cpident.output import atomic_write, printable
 
+VERDICT_CODES = {"identifiable": 0, "not_identifiable": 1, "undecided": 3}
 BAD_INPUT = 2
 CRASHED = 70  # EX_SOFTWARE
 INTERRUPTED = 130  # as a shell reports SIGINT

@@ -31,6 +31,7 @@ class Table:
     row_labels: Names | None = None
     column_labels: Names | None = None
     places: Names | None = None
+    precision: FloatRows | None = None  # where a saved report states it
 
 
 def as_pair(A: Any, B: Any, tolerance: float | None = None) -> Pair:
@@ -163,6 +164,8 @@ def _parse(table: Table, name: str, tolerance: float | None) -> tuple[Rows, Floa
         if tolerance is None:
             half = any(type(cell) is np.float16 for cell in table.cells[0])
             precision = infer_precision(entries, float(np.finfo(np.float16).eps) if half else 0.0)
+    if tolerance is None:
+        return rows, table.precision or precision
     if tolerance:
         precision = ((tolerance,) * len(rows[0]),) * len(rows)
     return rows, precision

@@ -69,7 +69,7 @@ def open_contents(source: Source, options: ReadOptions) -> Contents:
         data = read_bytes(source, MAX_PAIR_BYTES)
         kind = detect_format(data)
         if kind == "text":
-            contents = _from_text(data, options)
+            contents = _from_text(data, options, name.lower().endswith(".json"))
         else:
             contents = _from_workbook(data) if kind == "xlsx" else _from_arrays(data)
         if not contents.matrices:
@@ -77,9 +77,9 @@ def open_contents(source: Source, options: ReadOptions) -> Contents:
     return replace(contents, name=name)
 
 
-def _from_text(data: bytes, options: ReadOptions) -> Contents:
+def _from_text(data: bytes, options: ReadOptions, named_json: bool) -> Contents:
     text, encoding = decode(data, options.encoding)
-    if jsonfile.looks_like_json(text):
+    if named_json or jsonfile.looks_like_json(text):
         document = jsonfile.load_json(text, MAX_PAIR_CELLS)
         values = jsonfile.json_matrices(document)
         contents = Contents({k: partial(_read_json, document, v) for k, v in values.items()}, any_two=False)
@@ -93,8 +93,7 @@ def _from_text(data: bytes, options: ReadOptions) -> Contents:
 
 def _read_json(document: Any, value: Any, request: Request) -> Table:
     table = jsonfile.json_table(value, request.role, request.notes)
-    rows, columns = jsonfile.saved_labels(document, request.role, table)
-    return replace(table, row_labels=rows, column_labels=columns)
+    return jsonfile.with_saved_fields(table, document, request.role)
 
 
 def _from_grid(grid: Grid) -> Contents:

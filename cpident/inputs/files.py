@@ -2,7 +2,6 @@
 
 import warnings
 from collections.abc import Sequence
-from dataclasses import replace
 from decimal import Decimal
 from fractions import Fraction
 from typing import TYPE_CHECKING, Any, NamedTuple
@@ -76,7 +75,7 @@ def load_pair(files: Sequence[Contents], options: ReadOptions, tolerance: float 
         for option in sorted(requests[0].doubts.keys() & requests[1].doubts.keys()):
             raise InputError(requests[0].doubts[option])
         try:
-            return Loaded(as_pair(*tables, tolerance=tolerance), tuple(dict.fromkeys(notes)))
+            return Loaded(as_pair(tables[0], tables[1], tolerance), tuple(dict.fromkeys(notes)))
         except InputError as error:
             raise InputError("\n  note: ".join([str(error), *notes])) from None
 
@@ -110,10 +109,8 @@ def _read(file: Contents, loader: Loader, request: Request) -> Table:
     if not request.options.applies("transpose", request.role):
         return table
     places = ("after transposing",) * len(table.cells[0])
-    cells = list(zip(*table.cells))
-    return replace(
-        table, cells=cells, row_labels=table.column_labels, column_labels=table.row_labels, places=places
-    )
+    precision = table.precision and tuple(zip(*table.precision))
+    return Table(list(zip(*table.cells)), table.column_labels, table.row_labels, places, precision)
 
 
 def _frame(rows: Rows, rounded: bool, index: Any, columns: Any) -> "DataFrame":

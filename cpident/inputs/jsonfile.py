@@ -1,13 +1,16 @@
 """Matrices in JSON: lists of rows, and the layouts of pandas and jsonlite. Numbers keep their digits."""
 
 import json
+import math
 import re
+from dataclasses import replace
 from typing import Any
 
 from cpident.errors import InputError
 from cpident.inputs.arrays import Names, Table
 from cpident.inputs.doubles import shortest_if_doubles
 from cpident.inputs.numbers import quote
+from cpident.inputs.pair import FloatRows
 from cpident.inputs.source import check_cells
 
 
@@ -27,7 +30,11 @@ def load_json(text: str, max_cells: int) -> Any:
     check_cells(text.count(","), max_cells)
     try:
         return json.loads(
-            text, parse_int=_Number, parse_float=_Number, parse_constant=_Number, object_pairs_hook=_unique
+            text,
+            parse_int=_Number,
+            parse_float=_Number,
+            parse_constant=_Number,
+            object_pairs_hook=unique_keys,
         )
     except json.JSONDecodeError as error:
         raise InputError(
@@ -37,7 +44,8 @@ def load_json(text: str, max_cells: int) -> Any:
         raise InputError("the JSON is nested too deeply to be a matrix") from None
 
 
-def _unique(items: list[tuple[str, Any]]) -> dict[str, Any]:
+def unique_keys(items: list[tuple[str, Any]]) -> dict[str, Any]:
+    """A JSON object, unless a key is repeated: `json` would keep the last silently."""
     document: dict[str, Any] = {}
     for key, value in items:
         if key in document:
@@ -52,7 +60,7 @@ def json_matrices(document: Any) -> dict[str, Any]:
         if len(document) == 2 and all(_is_nested(part) for part in document):
             return dict(zip("AB", document))
         return {"": document}
-    if _is_split(document):
+    if not isinstance(document, dict) or _is_split(document):
         return {"": document}
     nested = {key: value for key, value in document.items() if _is_nested(value)}
     if not nested and document and not document.keys() & {"A", "B"}:
@@ -123,11 +131,22 @@ def _labels(labels: Any, length: int) -> Names | None:
     return tuple(" ".join(part for part in label if isinstance(part, str)) for label in parts)
 
 
-def saved_labels(document: Any, role: str, table: Table) -> tuple[Names | None, Names | None]:
-    """The row and column labels of a matrix, from the `labels` of a pair or report that cpident wrote."""
-    labels = document.get("labels") if isinstance(document, dict) else None
-    if not isinstance(labels, dict) or not table.cells:
-        return table.row_labels, table.column_labels
-    rows = _labels(labels.get(f"{role}_rows"), len(table.cells))
-    columns = _labels(labels.get("factors"), len(table.cells[0]))
-    return table.row_labels or rows, table.column_labels or columns
+def with_saved_fields(table: Table, document: Any, role: str) -> Table:
+    """`table` with the labels and the precision that a saved report keeps beside its matrices."""
+    if not isinstance(document, dict) or "format" not in document or not table.cells:
+        return table
+    p, d = len(table.cells), len(table.cells[0])
+    if isinstance(labels := document.get("labels"), dict):
+        rows, columns = _labels(labels.get(f"{role}_rows"), p), _labels(labels.get("factors"), d)
+        table = replace(table, row_labels=rows, column_labels=columns)
+    if isinstance(precision := document.get("precision"), dict) and precision.get(role) is not None:
+        table = replace(table, precision=_precision(precision[role], p, d))
+    return table
+
+
+def _precision(rows: Any, p: int, d: int) -> FloatRows:
+    if isinstance(rows, list) and [isinstance(row, list) and len(row) for row in rows] == [d] * p:
+        values = tuple(tuple(float(x) if type(x) is _Number else math.nan for x in row) for row in rows)
+        if all(0 <= x < math.inf for row in values for x in row):
+            return values
+    raise InputError(f"the precision must be {p} rows of {d} numbers, none of them negative")

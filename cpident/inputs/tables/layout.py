@@ -56,8 +56,13 @@ def read_block(block: Block, delimiter: str, request: Request) -> Table:
     if not header and request.settle("header", headers.numeric_header(rows, delimiter), rows[0].cells):
         header, rows = _take_header(rows, request.role)
     _check_rectangular(rows, request.role)
+    if not header and delimiter and all(not row.cells[-1] for row in block.body):
+        request.notes.append(f"the empty last column of {request.role} was left out")
     count = _count_label_columns(rows, header, delimiter, request)
     cells = _numbers([row.cells[count:] for row in rows], delimiter, request.options)
+    if count and len(rows) > 2 and _is_total(rows[-1].cells[0], cells):
+        request.notes.append(f"the totals on line {rows[-1].line} were left out of {request.role}")
+        rows, cells = rows[:-1], cells[:-1]
     row_labels = tuple(" ".join(dict.fromkeys(filter(None, row.cells[:count]))) for row in rows)
     places = tuple(f"{'line' if delimiter else 'sheet row'} {row.line}" for row in rows)
     return Table(cells, _named(row_labels), _named(tuple(header[count:]) if header else ()), places)
@@ -68,13 +73,13 @@ def _trim(block: Block, delimiter: str) -> tuple[list[Row], list[Row]]:
     left = min(next(j for j, cell in enumerate(row.cells) if cell) for row in block.body)
     right = max(len(_stripped(row.cells)) for row in block.body)
     last = block.above[-1].cells if block.above else []
-    if len(last) > 1 and all(last[:right]) and delimiter != " ":
-        left = 0
+    if len(last) > 1 and all(last[1:right]) and delimiter != " ":
+        left = 0 if last[0] else left
         if len(_stripped(last)) > right and (not delimiter or len(last) == len(block.body[0].cells)):
             raise InputError(f"the column {quote(last[right])} on line {block.above[-1].line} is empty")
     above = [Row(row.line, _stripped(row.cells[left:])) for row in block.above]
     rows = [Row(row.line, _stripped(row.cells[left:]), row.quoted) for row in block.body]
-    return [row for row in above if row.cells], [
+    return [row for row in above if any(map(str.isalnum, "".join(row.cells)))], [
         _join_label(row) for row in rows
     ] if delimiter == " " else rows
 
@@ -170,6 +175,17 @@ def _refuse_split_decimals(cells: list[list[str]]) -> None:
                 raise InputError(
                     f"{quote(text)} may be two integers or one decimal; pass --decimal . or --decimal ,"
                 )
+
+
+def _is_total(label: str, cells: list[list[str]]) -> bool:
+    """Whether the last row is called a total and is the sum of the others, up to rounding."""
+    if not re.fullmatch(r"(grand )?totals?:?|sum:?", label, re.IGNORECASE):
+        return False
+    try:
+        columns = [list(map(float, column)) for column in zip(*cells)]
+    except ValueError:
+        return False
+    return all(abs(sum(parts) - total) <= 1e-3 * sum(map(abs, parts)) for *parts, total in columns)
 
 
 def _named(labels: Names) -> Names | None:

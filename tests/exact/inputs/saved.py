@@ -118,6 +118,8 @@ LABELLED = {
     "pandas": lambda m: labelled(m).to_csv(),
     "named index": lambda m: labelled(m).rename_axis("size").to_csv(sep="\t"),
     "title": lambda m: "Table 1\n" + labelled(m).to_csv(),
+    "totals": lambda m: pd.concat([labelled(m), labelled(m).sum().round(4).to_frame("Total").T]).to_csv(),
+    "rule": lambda m: labelled(m).to_csv().replace("\n", "\n,-,-,-,-\n", 1),
     "all quoted": lambda m: labelled(m).to_csv(quoting=1),
     "code page": lambda m: labelled(m).to_csv(sep=";", decimal=",").encode("cp1252"),
     "printed": lambda m: str(labelled(m)),

@@ -1,0 +1,117 @@
+"""The report as LaTeX for an appendix. It needs no package, and is ASCII whatever the labels are."""
+
+import re
+import unicodedata
+from typing import TYPE_CHECKING
+
+from cpident.inputs.pair import Rows
+from cpident.report.phrases import matrix_cells, typeset
+from cpident.report.wording import Fact, describe
+
+if TYPE_CHECKING:
+    from cpident.report.model import Report
+
+_MAX_ROWS = 20
+_LINE = 72  # digits across the text of an article
+
+_TEXT = {
+    **{c: "\\" + c for c in "#$%&_{}"},
+    "\\": r"\textbackslash{}",
+    "~": r"\textasciitilde{}",
+    "^": r"\textasciicircum{}",
+    "<": r"\textless{}",
+    ">": r"\textgreater{}",
+    "|": r"\textbar{}",
+    '"': "''",
+    "`": r"\`{}",
+    "\u00a0": "~",
+    "\u2013": "--",
+    "\u2014": "---",
+    "\u2019": "'",
+    **{
+        c: f"\\{name}{{}}" for c, name in zip("ßøØæÆœŒłŁ", ["ss", "o", "O", "ae", "AE", "oe", "OE", "l", "L"])
+    },
+}
+_ACCENTS = dict(
+    zip("\u0300\u0301\u0302\u0303\u0304\u0306\u0307\u0308\u030a\u030b\u030c\u0327", "`'^~=u.\"rHvc")
+)
+_SYMBOLS = (
+    (r"\b(Omega|lambda)(?![a-z])", r"\\\1"),
+    (r"diag", r"\\,\\mathrm{diag}"),
+    (r"_(\d+)", r"_{\1}"),
+    (r"\^\((.*?)\)", r"^{\1}"),
+    (r"(\d)e\+?(-?)0*(\d+)", r"\1 \\cdot 10^{\2\3}"),
+    (r" x ", r" \\times "),
+    (r">=", r"\\ge"),
+    (r"<=", r"\\le"),
+    (r"~", r"\\approx"),
+    (r", ", r",\\allowbreak "),
+)
+
+
+def render_latex(report: "Report") -> str:
+    """A paragraph, the matrices if they fit on a page, and a table for each kind of statement."""
+    wording = describe(report, room=100, axes=4)
+    opening = f"{wording.opening} {wording.caution or ''}".strip()
+    lines = [
+        r"% An identifiability report by cpident. \input it into a document; it needs no package.",
+        r"\par\noindent" + rf"\textbf{{{_set(wording.headline)}:}} {_set(opening)}",
+        *_matrix("A", report.A, report.pair.A_precision is not None),
+        *_matrix("B", report.B, report.pair.B_precision is not None),
+    ]
+    for title, facts in wording.sections.items():
+        lines += _table(title, facts)
+    return "\n".join([*lines, r"\par\medskip", ""])
+
+
+def _table(title: str, facts: list[Fact]) -> list[str]:
+    return [
+        r"\par\medskip\noindent",
+        r"\begin{tabular}{@{}p{0.17\linewidth}@{}p{0.83\linewidth}@{}}",
+        rf"\multicolumn{{2}}{{@{{}}l}}{{\emph{{{title}}}}} \\ \hline",
+        *(rf"{_set(fact.label)} & \raggedright {_set(fact.text)} \tabularnewline" for fact in facts),
+        r"\end{tabular}",
+    ]
+
+
+def _matrix(name: str, rows: Rows, rounded: bool) -> list[str]:
+    if len(rows) > _MAX_ROWS or 3 * len(rows[0]) > _LINE:
+        return []
+    cells, exact = matrix_cells(rows, rounded)
+    widths = [
+        max(len(cell) + 2 + 3 * ("e" in cell) + ("-" in cell) for cell in column) for column in zip(*cells)
+    ]
+    if sum(widths) > _LINE - 12:
+        return []
+    return [
+        rf"\[ {name} {_mathematics('=' if exact else '~')} \left[\begin{{array}}{{{'r' * len(widths)}}}",
+        " \\\\\n".join(" & ".join(map(_mathematics, row)) for row in cells),
+        r"\end{array}\right] \]",
+    ]
+
+
+def _set(phrase: str) -> str:
+    return typeset(phrase, _words, lambda text: f"${_mathematics(text)}$")
+
+
+def _mathematics(text: str) -> str:
+    for pattern, replacement in _SYMBOLS:
+        text = re.sub(pattern, replacement, text)
+    return text
+
+
+def _words(text: str) -> str:
+    escaped = "".join(map(_character, unicodedata.normalize("NFC", text)))
+    escaped = escaped.replace("terms a b'", "terms $ab'$").replace("Omega has", r"$\Omega$ has")
+    return escaped.replace("Lojasiewicz", r"\L{}ojasiewicz")
+
+
+def _character(c: str) -> str:
+    if c in _TEXT or c.isascii():
+        return _TEXT.get(c, c)
+    base, *marks = unicodedata.normalize("NFD", c)
+    if base.isascii() and base.isalpha() and len(marks) == 1 and marks[0] in _ACCENTS:
+        return f"\\{_ACCENTS[marks[0]]}{{{base}}}"
+    if "α" <= c <= "ω" and c not in "ος":
+        return f"$\\{unicodedata.name(c).split()[-1].lower().replace('lamda', 'lambda')}$"
+    return rf"\allowbreak{{}}[U+{ord(c):04X}]"

@@ -1,0 +1,53 @@
+"""The report as one screen of text."""
+
+import re
+import textwrap
+from typing import TYPE_CHECKING
+
+from cpident.report.phrases import typeset
+from cpident.report.wording import Fact, Wording, describe
+
+if TYPE_CHECKING:
+    from cpident.report.model import Report
+
+WIDTH, HEIGHT = 80, 24
+_INDENT = 15
+_GLUE = "\1"  # a space at which no line breaks
+_UNBROKEN = re.compile(r"ranks \(\d+, \d+\)|(?:axis|factor) \d+|a b'")
+
+
+def render_text(report: "Report") -> str:
+    """At most 24 lines of 80 columns: details are left out until the rest fits."""
+    wording = describe(report, room=WIDTH - _INDENT, axes=3)
+    for detail in range(5, -1, -1):
+        lines = _lines(wording, detail)
+        if len(lines) <= HEIGHT:
+            break
+    return "\n".join(lines)
+
+
+def _lines(wording: Wording, detail: int) -> list[str]:
+    if wording.caution:
+        lines = [f"{wording.headline}:", *_wrap(wording.opening), *_wrap(wording.caution)]
+    else:
+        lines = _wrap(f"{wording.headline}: {wording.opening}")
+    lines.append("")
+    for title, facts in wording.sections.items():
+        lines.append(title)
+        lines += [line for fact in facts if fact.detail <= detail for line in _fact(fact)]
+    return lines
+
+
+def _fact(fact: Fact) -> list[str]:
+    return _wrap(fact.text, f"  {fact.label}".ljust(_INDENT))
+
+
+def _wrap(phrase: str, lead: str = "") -> list[str]:
+    text = typeset(phrase, lambda words: _UNBROKEN.sub(lambda match: _glued(match[0]), words), _glued)
+    indent = " " * len(lead)
+    lines = textwrap.wrap(text, WIDTH, initial_indent=lead, subsequent_indent=indent, break_on_hyphens=False)
+    return [line.replace(_GLUE, " ") for line in lines]
+
+
+def _glued(text: str) -> str:
+    return text.replace(" ", _GLUE)

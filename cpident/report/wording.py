@@ -1,0 +1,198 @@
+"""What a report says to people. The text, LaTeX and HTML renderings only lay it out."""
+
+from collections.abc import Iterator
+from fractions import Fraction
+from math import comb
+from typing import TYPE_CHECKING, NamedTuple
+
+from cpident.inputs.pair import FloatRows
+from cpident.report.phrases import bound, clipped, formula, is_short, listed, plural, vector
+
+if TYPE_CHECKING:
+    from cpident.report.model import DegenerateAxis, Report
+    from cpident.report.witness import Witness
+
+_CLAUSE = 170  # a saved report may carry a reason or a note of any length
+_KINDS = {"algebraic": "algebraic", "interval": "in a proved interval"}
+
+
+class Fact(NamedTuple):
+    """One row. Where room is short, rows of the highest `detail` go first; 0 always stays."""
+
+    label: str
+    text: str
+    detail: int = 0
+
+
+class Wording(NamedTuple):
+    """`headline` and `opening` are one sentence; `caution` follows a fragile one."""
+
+    headline: str
+    opening: str
+    caution: str | None
+    sections: dict[str, list[Fact]]
+
+
+def describe(report: "Report", room: int, axes: int) -> Wording:
+    """The report in words, with lists of about `room` characters and up to `axes` degenerate axes."""
+    sections = {
+        "Input": list(_input(report, room)),
+        "Proved": list(_proved(report, room, axes)),
+        "Numerical, not proved": list(_numerical(report, room)),
+    }
+    return Wording(*_opening(report), {title: facts for title, facts in sections.items() if facts})
+
+
+def _opening(report: "Report") -> tuple[str, str, str | None]:
+    headline = report.verdict.replace("_", " ").capitalize()
+    if report.region:
+        headline += ", in the interior" if report.region == "interior" else ", on the boundary"
+    reason = clipped(report.reason, _CLAUSE)
+    if report.region and report.pair.shape[2] == 1:
+        reason = "there is one factor, and its loadings are not zero"
+    if not report.fragile:
+        return headline, f"{reason}; {_consequence(report)}.", None
+    basis = "proved" if report.fragility.proved else "found numerically"
+    note = f"{clipped(report.fragility.note, _CLAUSE)} ({basis})."
+    advice = "do not rely on this for estimation, since loadings that close may have another verdict or rate"
+    return f"{headline}, but FRAGILE", note, f"For the numbers exactly as given, {reason}; {advice}."
+
+
+def _consequence(report: "Report") -> str:
+    if report.verdict == "undecided":
+        return "this is no evidence either way, so do not yet interpret estimates of A and B"
+    if report.witness and report.witness.kind == "dependent_terms":
+        return "no amount of data can estimate these loadings, so fit a smaller model"
+    if report.verdict == "not_identifiable":
+        return "other loadings give the same model, so no amount of data can estimate A and B"
+    unique = "A and B are unique up to the order and scale of their columns"
+    if report.region == "interior":
+        return f"{unique}, and can be estimated at the usual rate"
+    rate = f"as slowly as {formula(f'T^(-1/{2 * report.exponent})')}" if report.exponent else "slowly"
+    return f"{unique}, but unconstrained estimates may converge {rate}"
+
+
+def _input(report: "Report", room: int) -> Iterator[Fact]:
+    pair, labels = report.pair, report.pair.labels
+    p, q, d = pair.shape
+    shapes = f"A is {formula(f'{p} x {d}')} and B is {formula(f'{q} x {d}')}"
+    yield Fact("shape", f"{shapes}: {plural(d, 'factor')}; {_precision(pair.A_precision, pair.B_precision)}")
+    if _may_be_transposed(report):
+        yield Fact("transposed?", "there are more factors than rows; a factor must be a column")
+    for label, names, detail in (
+        ("factors", labels.factors, 2),
+        ("rows of A", labels.A_rows, 4),
+        ("rows of B", labels.B_rows, 4),
+    ):
+        if names:
+            yield Fact(label, listed([clipped(name) for name in names], room - 14), detail)
+
+
+def _precision(*matrices: FloatRows | None) -> str:
+    largest = max((max(map(max, rows)) for rows in matrices if rows), default=0)
+    return f"precision {formula(f'{largest:.2g}')}" if largest else "exact entries"
+
+
+def _may_be_transposed(report: "Report") -> bool:
+    """Transposing both matrices escapes the check on columns only where p = q, and leaves them wide."""
+    p, q, d = report.pair.shape
+    rounded = report.pair.A_precision is not None
+    return p == q < d and (d > (p - 1) ** 2 + 1 or (rounded and d >= 2 * p))
+
+
+def _axis(report: "Report", j: int) -> str:
+    names = report.pair.labels.factors
+    return f"{j + 1} ({clipped(names[j])})" if names and names[j] else str(j + 1)
+
+
+def _proved(report: "Report", room: int, axes: int) -> Iterator[Fact]:
+    if report.witness:
+        yield from _witness(report, report.witness, room)
+    if report.exponent_bounds:
+        meaning = ": arbitrarily near pairs are not identifiable" * (report.region == "boundary")
+        yield Fact("exponent", f"Lojasiewicz {_exponent(report.exponent_bounds)}{meaning}")
+    for count, axis in enumerate(report.degenerate_axes[:axes]):
+        yield from _degenerate(report, axis, room, detail=5 if count else 0)
+    yield from _ranks(report, room)
+    if report.verdict == "identifiable" and report.complex_identifiable is False:
+        yield Fact("complex", "other loadings exist, but none of them is real", 1)
+    if report.margin.lower > 0:
+        yield Fact("margin", f"at least {formula(bound(report.margin.lower, lower=True))}")
+    elif report.region == "boundary":
+        yield Fact("margin", formula("0"), 2)
+    if report.radius > 0:
+        radius = formula(bound(report.radius, lower=True))
+        yield Fact("radius", f"stays interior if columns move by {radius} of their length", 1)
+    if (
+        report.fragility.proved
+        and not report.fragile
+        and (report.pair.A_precision or report.pair.B_precision)
+    ):
+        yield Fact("not fragile", clipped(report.fragility.note, _CLAUSE))
+
+
+def _exponent(bounds: tuple[int, int | None]) -> str:
+    lower, upper = bounds
+    return formula(
+        f"w = {lower}" if lower == upper else f"w >= {lower}" if upper is None else f"{lower} <= w <= {upper}"
+    )
+
+
+def _witness(report: "Report", witness: "Witness", room: int) -> Iterator[Fact]:
+    exact = witness.exact if witness.exact and is_short(witness.exact) else None
+    shown = vector("lambda", exact or [Fraction(x) for x in witness.coefficients], room - 11, bool(exact))
+    yield Fact("witness", shown + ("" if exact else f" ({_KINDS.get(witness.kind, 'rational')})"))
+    factor = f"factor {_axis(report, witness.replaced)}"
+    if witness.kind == "dependent_terms":
+        yield Fact("", formula("A diag(lambda) B'") + f" is zero, so {factor} can be dropped")
+    else:
+        yield Fact("", formula("A diag(lambda) B'") + f" has rank one, and can replace {factor}")
+
+
+def _degenerate(report: "Report", axis: "DegenerateAxis", room: int, detail: int) -> Iterator[Fact]:
+    multiplicity = [f"multiplicity {axis.multiplicity}"] if axis.multiplicity else []
+    parts = [f"corank {axis.corank}", *multiplicity, _exponent(axis.exponent_bounds)]
+    yield Fact("degenerate", f"axis {_axis(report, axis.axis)}: {', '.join(parts)}", detail)
+    yield Fact("", "kernel direction " + vector("lambda", axis.kernel, room - 28), detail or 1)
+    u, v = (vector(name, values, room - 20) for name, values in (("u", axis.u), ("v", axis.v)))
+    yield Fact("", f"bifurcation {u}; {v}", detail or 3)
+
+
+def _ranks(report: "Report", room: int) -> Iterator[Fact]:
+    d = report.pair.shape[2]
+    ranks = [f"{report.ranks[0]} for A", f"{report.ranks[1]} for B"] if report.ranks else []
+    if report.omega_rank is not None and d > 1:
+        ranks.append(f"{report.omega_rank} of {comb(d, 2)} for {formula('Omega')}")
+    if ranks:
+        yield Fact("ranks", ", ".join(ranks))
+    if report.jacobian_ranks and d > 1:
+        low = [
+            f"{rank} at axis {_axis(report, j)}"
+            for j, rank in enumerate(report.jacobian_ranks)
+            if rank < d - 1
+        ]
+        full = f"full rank {d - 1} at {'the others' if low else 'every axis'}"
+        parts = [f"rank {listed(low, room - 30)}"] * bool(low) + [full] * (len(low) < d)
+        yield Fact("Jacobians", "; ".join(parts) if len(low) < d else f"{parts[0]}, below {d - 1}")
+    if d > 1 and (kruskal := report._quick_kruskal):
+        total = formula(f"{kruskal.k_A} + {kruskal.k_B} {'>=' if kruskal.holds else '<'} {d + 2}")
+        outcome = "holds" if kruskal.holds else "fails"
+        yield Fact("Kruskal", f"the sufficient condition {outcome}: k-ranks {total}", 3)
+    elif d > 1 and report.ranks and sum(report.ranks) < d + 2:
+        yield Fact("Kruskal", f"the sufficient condition fails: the ranks sum to less than {d + 2}", 3)
+
+
+def _numerical(report: "Report", room: int) -> Iterator[Fact]:
+    if report.pair.shape[2] > 1 and report.verdict != "not_identifiable":
+        if report.region != "boundary":
+            yield Fact("margin", f"at most {formula(bound(report.margin.upper, lower=False))}")
+        values = report.jacobian_singular_values
+        every = ", ".join(formula(f"{value:.2g}") for value in values)
+        j = values.index(min(values))
+        least = f"{formula(f'{values[j]:.2g}')}, at axis {_axis(report, j)}"
+        fits = len(every.replace("\0", "")) <= room - 25
+        yield Fact(
+            "Jacobians", f"smallest singular values {every}" if fits else f"smallest singular value {least}"
+        )
+    if not (report.fragile or report.fragility.proved):
+        yield Fact("not fragile", clipped(report.fragility.note, _CLAUSE))
