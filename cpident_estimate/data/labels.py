@@ -50,7 +50,8 @@ def split_headers(headers: Sequence[Any], shape: tuple[int, int] | None = None) 
     pairs = {k: header for k, header in enumerate(headers) if isinstance(header, tuple) and len(header) == 2}
     if pairs:
         return _largest_group(pairs)
-    readings = [grid for cells in _cuts(headers) if (grid := _largest_grid(cells))]
+    distinct = {tuple(cells.items()): cells for cells in _cuts(headers)}
+    readings = [grid for cells in distinct.values() if (grid := _largest_grid(cells))]
     if not readings:
         return None
     best = max(map(_quality, readings))

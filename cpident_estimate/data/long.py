@@ -34,7 +34,7 @@ def long(table: pd.DataFrame, entries: pd.Series, free: list[int], reading: Read
     if value is None or (needed and len(rest) != needed) or len({row, column, value} - {None}) < 3 - needed:
         raise InputError(
             f"periods are duplicated, as in a long table, but its columns ({listed(table.columns)}) are not "
-            "plainly time, row, column and value: name them (time=, row=, column=, value=; --time, --row, ...)"
+            "plainly time, row, column and value: name them (time=, row=, ...; --time, --row, ...)"
         )
     row = rest.pop(0) if row is None else row
     column = rest.pop(0) if column is None else column

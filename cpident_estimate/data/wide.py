@@ -21,7 +21,7 @@ from cpident_estimate.data.reading import Reading
 def wide(
     table: pd.DataFrame, entries: pd.Series | None, free: list[int], cells: Cells | None, reading: Reading
 ) -> Panel:
-    """The columns `cells` make the matrix and the `free` ones stand beside it; without cells, they make it."""
+    """The columns `cells` make the matrix and the `free` ones stand beside it, or else make it."""
     if cells is None:
         panel = wide(table, entries, [], _by_position(table, free, reading), reading)
         return Panel(panel.values, panel.times)

@@ -103,6 +103,8 @@ def _banner(result: FitResult, title: str) -> str:
         tone = "clear"
     sentences = [] if given is None else [f"The report given: {_finding(given)}"]
     sentences += [f"The estimate: {_finding(own)}", f"Sampling error: {own.fragility.note}.", *result.notes]
+    if result.se_caution is not None:
+        sentences.append(f"Standard errors: {result.se_caution}.")
     paragraphs = "\n".join(f"<p>{_safe(sentence)}</p>" for sentence in sentences)
     subject = f'<p class="subject">{_safe(title)}: {_safe(headline(result))}</p>'
     return f'<header class="{tone}">\n<h1>{verdict}</h1>\n{paragraphs}\n{subject}\n</header>'

@@ -23,19 +23,18 @@ def loadings(result: FitResult, level: float = 0.95, *, figure: Figure | None = 
         (result.estimate.B, panel.columns, "Column loadings B"),
     ]
     for side, (matrix, labels, name) in enumerate(sides):
-        positions, size = np.arange(len(matrix)), 3.5 if len(matrix) <= 40 else 1.5
+        size = 3 if len(matrix) <= 40 else 1
         for k, axes in enumerate(grid[:, side]):
             axes.axhline(0, color=GREY, linewidth=0.6)
-            if limits:
-                axes.vlines(
-                    positions,
-                    limits[2 * side][:, k],
-                    limits[2 * side + 1][:, k],
-                    color=BLUE,
-                    alpha=0.45,
-                    linewidth=size,
-                )
-            axes.plot(positions, matrix[:, k], "o", color=BLUE, markersize=size)
+            reach = limits[2 * side + 1][:, k] - matrix[:, k] if limits else None
+            style = {
+                "color": BLUE,
+                "markersize": size,
+                "elinewidth": 0.8,
+                "capsize": 1.5 * size,
+                "capthick": 0.8,
+            }
+            axes.errorbar(np.arange(len(matrix)), matrix[:, k], reach, fmt="o", **style)
         grid[0, side].set_title(name, fontsize=10)
         name_ticks(grid[-1, side].xaxis, labels)
     for k, axes in enumerate(grid[:, 0]):
@@ -71,7 +70,7 @@ def noise_variance(result: FitResult, *, figure: Figure | None = None) -> Figure
     image = axes.imshow(
         variances, "viridis", "log" if wide_range else None, aspect="auto", interpolation="nearest"
     )
-    figure.colorbar(image, ax=axes, aspect=30).ax.tick_params(labelsize=8)
+    figure.colorbar(image, ax=axes, aspect=30).ax.tick_params(which="both", labelsize=8)
     if max(p, q) <= 12:
         for (i, j), variance in np.ma.ndenumerate(variances):
             colour = "black" if image.norm(variance) > 0.6 else "white"

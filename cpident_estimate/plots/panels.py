@@ -71,6 +71,11 @@ def scree(selection: RankSelection, *, figure: Figure | None = None) -> Figure:
         )
         if values[0] > 30 * values[shown - 1]:
             axes.set_yscale("log")
+            axes.yaxis.get_major_locator().set_params(
+                subs=(1, 3) if values[0] < 1e3 * values[shown - 1] else (1,)
+            )
+            axes.yaxis.set_major_formatter("{x:g}")
+            axes.tick_params(which="minor", labelleft=False)
         _count_axis(axes, kind, "eigenvalue number", selection.d + 0.5, selection.d)
     grid[0, 0].set_ylabel("eigenvalue", fontsize=9)
     heading(figure, "Scree with parallel analysis")

@@ -1,0 +1,107 @@
+"""The pictures show the results' numbers, and the page keeps labels as text and loads nothing."""
+
+import base64
+import re
+from html.parser import HTMLParser
+from xml.etree import ElementTree
+
+import numpy as np
+import pytest
+from matplotlib.figure import Figure
+from numpy.testing import assert_allclose
+
+import cpident
+from cpident_estimate import (
+    FitWarning,
+    Panel,
+    fit,
+    plots,
+    rolling_forecast,
+    select_rank,
+    simulate,
+    tables,
+    write_report,
+)
+
+ROWS = ["<script>alert(1)</script>", r"$\frac{$", "a & 日本", "\x1b[31m"]
+VALUES = simulate("full-rank", 4, 3, T=60, d=2).Y
+PANEL = Panel(VALUES, [f"<t>{t}" for t in range(60)], ROWS, ["$1 to $5", '"><b>', "_x"])
+
+
+@pytest.fixture(scope="module")
+def result():
+    return fit(PANEL, 2)
+
+
+@pytest.fixture(scope="module")
+def rolling():
+    return rolling_forecast(PANEL, 2, 56, workers=1)
+
+
+class Page(HTMLParser):
+    def __init__(self, path):
+        super().__init__()
+        self.tags, self.sources, self.text = set(), [], ""
+        self.feed(path.read_text(encoding="utf-8").partition("<body>")[2])
+
+    def handle_starttag(self, tag, attrs):
+        self.tags.add(tag)
+        self.sources += [value for name, value in attrs if name in ("src", "href")]
+
+    def handle_data(self, data):
+        self.text += data
+
+
+def test_the_page(result, rolling, tmp_path):
+    write_report(result, tmp_path / "out.html", title="<i>", selection=select_rank(PANEL), rolling=rolling)
+    page = Page(tmp_path / "out.html")
+    assert page.text.strip().startswith("Identifiable") and ROWS[0] in page.text and "\x1b" not in page.text
+    assert page.tags <= {"header", "h1", "h2", "p", "pre", "img", "details", "summary"}
+    assert len(page.sources) == len(plots.__all__)
+    pictures = [
+        base64.b64decode(source.removeprefix("data:image/svg+xml;base64,")) for source in page.sources
+    ]
+    texts = [[node.text for node in ElementTree.fromstring(svg).iterfind(".//{*}text")] for svg in pictures]
+    assert {r"$\frac{$", "a & 日本", "$1 to $5"} <= set(texts[0])
+
+
+@pytest.mark.parametrize(
+    ("options", "heading"),
+    [
+        (
+            {"d": 2, "max_iter": 1, "method": "em", "start": (VALUES[0, :, :2], VALUES[0, :3, :2])},
+            "Not converged",
+        ),
+        (
+            {"report": cpident.certify([[1, 1], [0, 0]], np.eye(2)), "allow_unidentified": True},
+            "Not identifiable",
+        ),
+    ],
+)
+def test_a_doubtful_fit_says_so_first(options, heading, tmp_path, monkeypatch):
+    monkeypatch.setattr("cpident_estimate.export.page._picture", lambda *args, **options: "")
+    with pytest.warns(FitWarning):
+        doubtful = fit(VALUES, **options)
+    write_report(doubtful, tmp_path / "out.html")
+    assert re.search(f'<header class="(caution|failed)">\n<h1>{heading}', (tmp_path / "out.html").read_text())
+    assert plots.loadings(doubtful, figure=Figure()).get_supxlabel().startswith("No intervals")
+    assert tables(doubtful)["row_loadings"]["se"].isna().all()
+
+
+def test_the_pictures_show_the_numbers(result, rolling):
+    points, _, (bars,) = plots.loadings(result, 0.9, figure=Figure()).axes[3].containers[0]
+    limits = result.conf_int(0.9)
+    assert_allclose(points.get_ydata().astype(float), result.estimate.B[:, 1])
+    assert_allclose(np.array(bars.get_segments())[:, :, 1].T, [np.asarray(x)[:, 1] for x in limits[2:]])
+    assert_allclose(
+        plots.noise_variance(result, figure=Figure()).axes[0].images[0].get_array(), result.noise_var
+    )
+    past, future = plots.forecast(result, 3, cells=[(ROWS[2], 1)], figure=Figure()).axes[0].lines
+    assert_allclose(past.get_ydata(), VALUES[-36:, 2, 1])
+    assert_allclose(future.get_ydata(), result.forecast(3).mean[:, 2, 1])
+    second = plots.singular_values(rolling, figure=Figure()).axes[1].lines[1]
+    assert_allclose(second.get_ydata(), rolling.singular_values_B[:, 1])
+
+
+def test_a_panels_table_is_long_and_counts_from_one():
+    assert tables(Panel(VALUES))["panel"].iloc[14].tolist() == ["2", "1", "3", VALUES[1, 0, 2]]
