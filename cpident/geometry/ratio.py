@@ -28,7 +28,7 @@ class _Split(NamedTuple):
     R: np.ndarray
 
 
-def _unit(vectors: np.ndarray) -> np.ndarray:
+def unit(vectors: np.ndarray) -> np.ndarray:
     return vectors / np.maximum(np.linalg.norm(vectors, axis=-1, keepdims=True), _TINY)
 
 
@@ -44,7 +44,7 @@ def _split(A: np.ndarray, B: np.ndarray, points: np.ndarray) -> _Split:
     M = (A * points[:, None, :]) @ B.T
     u = np.linalg.eigh(M @ M.swapaxes(1, 2))[1][:, :, -1]
     row = (u[:, None, :] @ M)[:, 0]
-    v = _unit(row)
+    v = unit(row)
     A_bar, B_bar = _modulo(A, u), _modulo(B, v)
     R = (A_bar * points[:, None, :]) @ B_bar.swapaxes(1, 2)
     return _Split(np.linalg.norm(row, axis=1), u, v, A_bar, B_bar, R)
@@ -71,7 +71,7 @@ def ratio(A: np.ndarray, B: np.ndarray, points: np.ndarray) -> np.ndarray:
 
 def axis_distance(points: np.ndarray) -> np.ndarray:
     """The sine of the angle from each point to its nearest axis."""
-    return np.linalg.norm(np.sort(np.abs(_unit(points)), axis=-1)[..., :-1], axis=-1)
+    return np.linalg.norm(np.sort(np.abs(unit(points)), axis=-1)[..., :-1], axis=-1)
 
 
 def ratio_slopes(A: np.ndarray, B: np.ndarray, point: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -121,18 +121,15 @@ def descend(
     """
     if len(A) > len(B):
         A, B = B, A
-    points = _unit(points)
+    points = unit(points)
     value, gradient, H = _gauss_newton(A, B, points)
     damping = np.ones(len(points))
     live = np.arange(len(points))
-    identity = np.eye(points.shape[1])
     for _ in range(steps):
         live = live[value[live] > 1e-33]
         if not len(live):
             break
-        shift = damping[live] * value[live] + 1e-15 * np.abs(H[live]).max(axis=(1, 2)) + _TINY
-        step = np.linalg.solve(H[live] + shift[:, None, None] * identity, gradient[live, :, None])
-        trial = _unit(points[live] - step[:, :, 0])
+        trial = unit(points[live] - _step(H[live], gradient[live], damping[live] * value[live]))
         reached = _gauss_newton(A, B, trial)
         better = (reached[0] < value[live]) & (axis_distance(trial) > AXIS_GAP)
         stalled = better & (reached[0] > (1 - stall) * value[live]) & (damping[live] < 1)
@@ -142,6 +139,27 @@ def descend(
         damping[live] *= np.where(better, 0.25, 6.0)
         live = live[~stalled & (damping[live] < 1e6)]
     return np.sqrt(value), points
+
+
+def leap(A: np.ndarray, B: np.ndarray, points: np.ndarray, steps: int) -> np.ndarray:
+    """The best point on each undamped Gauss-Newton path.
+
+    Steps that may go uphill cut across the narrow curved valleys in which `descend` crawls.
+    """
+    points = unit(points)
+    best, least = points.copy(), np.full(len(points), np.inf)
+    for _ in range(steps):
+        value, gradient, H = _gauss_newton(A, B, points)
+        better = (value < least) & (axis_distance(points) > AXIS_GAP)
+        best[better], least[better] = points[better], value[better]
+        step = _step(H, gradient, 1e-2 * value)
+        points = unit(points - step / np.maximum(np.linalg.norm(step, axis=1, keepdims=True), 1))
+    return best
+
+
+def _step(H: np.ndarray, gradient: np.ndarray, damping: np.ndarray) -> np.ndarray:
+    shift = damping + 1e-15 * np.abs(H).max(axis=(1, 2)) + _TINY
+    return np.linalg.solve(H + shift[:, None, None] * np.eye(H.shape[1]), gradient[:, :, None])[:, :, 0]
 
 
 def soft_direction(A: np.ndarray, B: np.ndarray, zero: np.ndarray) -> np.ndarray:
@@ -176,7 +194,7 @@ def _smallest_by_gram(A_bar: np.ndarray, B_bar: np.ndarray) -> np.ndarray:
         firm = values > 1e-12
         for _ in range(3):
             residual = np.einsum("ij,ij->j", A_bar, (A_bar * x) @ B_bar.T @ B_bar)
-            x = _unit(x - vectors[:, firm] @ (residual @ vectors[:, firm] / values[firm]))
+            x = unit(x - vectors[:, firm] @ (residual @ vectors[:, firm] / values[firm]))
     return x
 
 

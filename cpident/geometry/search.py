@@ -5,10 +5,11 @@ from functools import cached_property
 
 import numpy as np
 
-from cpident.geometry import ratio
-from cpident.geometry.bounds import LARGEST_OMEGA, omega_gram
+from cpident.geometry import ratio, starts
 
 _POLISHED = 8
+# A value below this may hide a zero, and earns more work.
+_SUSPECT = 3e-3
 
 
 @dataclass(frozen=True, eq=False)
@@ -66,42 +67,75 @@ class Landscape:
         return [Minimum(float(value), end) for value, end in zip(values, ends)]
 
     def _off_axis(self, effort: float) -> list[Minimum]:
-        A, B = _main_rows(self._A), _main_rows(self._B)
-        count = int(np.clip(effort * _affordable(A, B), 1, effort * 12 * self.d + 2))
-        values, points = ratio.descend(A, B, self._starts(A, B, count, effort), 40 if count > 4 else 15)
+        A, B = starts.main_rows(self._A), starts.main_rows(self._B)
+        rng = np.random.default_rng(0)
+        count = int(np.clip(effort * _affordable(A, B) / 2, 1, effort * 6 * self.d + 1))
         keep = int(np.clip(effort * _affordable(self._A, self._B) / 4, 1, _POLISHED))
-        points = points[np.argsort(values)]
-        polished = self.descend(points[_distinct(points, keep)], 80 if count > 4 else 15)
-        found = sorted(polished, key=lambda minimum: minimum.value)
+        values, points = ratio.descend(A, B, self._near_axes(count), 30 if count > 2 else 12)
+        if count > 2 or effort >= 1:
+            more = _scattered_search(A, B, count, rng, thorough=effort >= 1)
+            values, points = np.append(values, ratio.ratio(A, B, more)), np.vstack([points, more])
+        found = self._best(points[np.argsort(values)], keep)
+        if 1e-14 < found[0].value < _SUSPECT:
+            found = self._second_look(found, keep, rng)
+        return found
+
+    def _near_axes(self, count: int) -> np.ndarray:
+        """Points beside the weakest axes, in the direction in which each is weakest."""
+        weakest = sorted(self.axes, key=lambda minimum: minimum.value)
+        steps = [(axis, length) for axis in weakest for length in (0.5, -0.5)][:count]
+        if ratio.AXIS_GAP < weakest[0].value < 1e-2:
+            steps += [(weakest[0], factor * weakest[0].value) for factor in (4, -4)]
+        identity = np.eye(self.d)
+        return np.array([identity[axis.axis] + length * axis.point for axis, length in steps])
+
+    def _best(self, points: np.ndarray, keep: int) -> list[Minimum]:
+        """The distinct minima reached from the first `keep` distinct points, smallest first."""
+        found = self.descend(points[_distinct(points, keep)], 60 if keep > 1 else 12)
+        found.sort(key=lambda minimum: minimum.value)
         return [found[i] for i in _distinct(np.array([minimum.point for minimum in found]), keep)]
 
-    def _starts(self, A: np.ndarray, B: np.ndarray, count: int, effort: float) -> np.ndarray:
-        """Points near the weakest axes, points read off Omega's near-kernel, and random ones."""
-        rng = np.random.default_rng(0)
-        weakest = sorted(self.axes, key=lambda minimum: minimum.value)
-        identity = np.eye(self.d)
-        lengths = [(m, sign * 0.5) for m in weakest for sign in (1, -1)][: (count + 1) // 2]
-        if ratio.AXIS_GAP < weakest[0].value < 1e-2:
-            lengths += [(weakest[0], sign * 4 * weakest[0].value) for sign in (1, -1)]
-        starts = [identity[m.axis] + length * m.point for m, length in lengths]
-        if effort >= 1 and self.d * (self.d - 1) // 2 <= LARGEST_OMEGA:
-            starts += _spectral_starts(A, B)
-        spare = max(count - len(starts), 0)
-        return np.vstack([starts, _random_starts(A, B, spare, rng)])
+    def _second_look(self, found: list[Minimum], keep: int, rng: np.random.Generator) -> list[Minimum]:
+        """Search again among the few terms that carry the smallest values, balanced on their own."""
+        points = [minimum.point[None] for minimum in found]
+        points.append(ratio.leap(self._A, self._B, np.vstack(points), 15))
+        for columns in self._suspects(found[0].point):
+            A, B = self._A[:, columns], self._B[:, columns]
+            main = starts.main_rows(A), starts.main_rows(B)
+            for family in (main, (A, B)) if len(columns) == self.d else (main,):
+                reached = _scattered_search(*family, 8, rng, thorough=True)
+                points.append(reached @ np.eye(self.d)[columns])
+        stack = np.vstack(points)
+        return self._best(stack[np.argsort(ratio.ratio(self._A, self._B, stack))], keep)
+
+    def _suspects(self, point: np.ndarray) -> list[np.ndarray]:
+        by_size = np.argsort(-np.abs(point))
+        by_axis = np.argsort([minimum.value for minimum in self.axes])
+        sizes = {min(size, self.d) for size in (5, 7, 10)}
+        families = {tuple(sorted(order[:size])) for order in (by_size, by_axis) for size in sizes}
+        return [np.array(family) for family in sorted(families)]
+
+
+def _scattered_search(
+    A: np.ndarray, B: np.ndarray, count: int, rng: np.random.Generator, thorough: bool
+) -> np.ndarray:
+    """Minima of the balanced pair from random starts, as points for the pair itself."""
+    (A, scale_A), (B, scale_B) = starts.balanced(A), starts.balanced(B)
+    points = starts.scattered(A, B, count, rng)
+    if thorough:
+        points = np.vstack([starts.spectral(A, B), points])
+        d, cells = A.shape[1], len(A) * len(B)
+        if 8 < d < cells <= min(3 * d, 400):
+            fits = starts.rank_one_fits(A, B, min(2 * d * d, 10**7 // cells**2 + 50), rng)
+            if len(fits):
+                points = np.vstack([fits[np.argsort(ratio.ratio(A, B, fits))[: 3 * _POLISHED]], points])
+    return ratio.unit(ratio.descend(A, B, points, 30)[1] * scale_A * scale_B)
 
 
 def _unit_columns(X: np.ndarray) -> np.ndarray:
     largest = np.abs(X).max(axis=0)
     X = X / np.where(largest > 0, largest, 1)
     return X / np.maximum(np.linalg.norm(X, axis=0), 1)
-
-
-def _main_rows(X: np.ndarray) -> np.ndarray:
-    """X without the directions that lie below a wide gap in its singular values."""
-    _, values, rows = np.linalg.svd(X, full_matrices=False)
-    gaps = np.flatnonzero((values[2:] < 0.02 * values[1:-1]) & (values[2:] < 0.01))
-    rank = gaps[-1] + 2 if len(gaps) else len(values)
-    return values[:rank, None] * rows[:rank]
 
 
 def _affordable(A: np.ndarray, B: np.ndarray) -> float:
@@ -117,24 +151,3 @@ def _distinct(points: np.ndarray, count: int) -> list[int]:
         if len(kept) < count and np.abs(points[kept] @ point).max() < 1 - 1e-4:
             kept.append(i)
     return kept
-
-
-def _spectral_starts(A: np.ndarray, B: np.ndarray) -> list[np.ndarray]:
-    """Points whose k(lambda) resembles a last singular vector of Omega."""
-    d = A.shape[1]
-    starts = []
-    for vector in np.linalg.eigh(omega_gram(A.T @ A, B.T @ B))[1].T[:3]:
-        K = np.zeros((d, d))
-        K[np.triu_indices(d, 1)] = vector
-        values, vectors = np.linalg.eigh(K + K.T)
-        starts.append(vectors[:, np.argmax(np.abs(values))])
-    return starts
-
-
-def _random_starts(A: np.ndarray, B: np.ndarray, count: int, rng: np.random.Generator) -> np.ndarray:
-    """Coordinates of the projections of random rank-one matrices on the span of the terms."""
-    d = A.shape[1]
-    u, v = rng.standard_normal((count, len(A))), rng.standard_normal((count, len(B)))
-    gram = (A.T @ A) * (B.T @ B) + 1e-9 * np.eye(d)
-    points = np.linalg.solve(gram, ((u @ A) * (v @ B)).T).T
-    return points + 1e-3 * rng.standard_normal((count, d))

@@ -1,0 +1,79 @@
+"""Where the search for small values of |Psi| / |k| starts, and the coordinates in which it runs."""
+
+import math
+
+import numpy as np
+
+from cpident.geometry.bounds import LARGEST_OMEGA, omega_gram
+from cpident.geometry.ratio import axis_distance, unit
+
+
+def main_rows(X: np.ndarray) -> np.ndarray:
+    """X without the directions below the last wide gap in its singular values: rounding noise, as a rule."""
+    _, values, rows = np.linalg.svd(X, full_matrices=False)
+    gaps = np.flatnonzero((values[2:] < 0.02 * values[1:-1]) & (values[2:] < 0.01))
+    rank = gaps[-1] + 2 if len(gaps) else len(values)
+    return values[:rank, None] * rows[:rank]
+
+
+def balanced(X: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """T X diag(scale), with unit columns and nearly orthogonal rows, and the scale (Forster's transform).
+
+    It has the zeros of X, up to the scale, without the narrow valleys that ill-conditioning brings.
+    """
+    scale = np.ones(X.shape[1])
+    for _ in range(3):
+        _, values, rows = np.linalg.svd(X, full_matrices=False)
+        rows = rows[values >= 1e-12 * values[0]]
+        lengths = np.maximum(np.linalg.norm(rows, axis=0), 1e-12)
+        X, scale = rows / lengths, scale / lengths
+    return X, scale
+
+
+def spectral(A: np.ndarray, B: np.ndarray) -> np.ndarray:
+    """Points whose k(lambda) resembles one of the last singular vectors of Omega; none if it is too large."""
+    d = A.shape[1]
+    if d < 3 or math.comb(d, 2) > LARGEST_OMEGA:
+        return np.zeros((0, d))
+    points = []
+    for vector in np.linalg.eigh(omega_gram(A.T @ A, B.T @ B))[1].T[:3]:
+        # Were K[i, j] = lambda_i lambda_j, row i would be lambda_i lambda but for its diagonal entry.
+        K = np.zeros((d, d))
+        K[np.triu_indices(d, 1)] = vector
+        K += K.T
+        i = np.argmax(np.sum(K**2, axis=1))
+        row, rest = K[i].copy(), np.delete(np.delete(K, i, 0), i, 1)
+        row[i] = np.clip((row @ K @ row) / (np.sum(rest**2) + 1e-300), -1e6, 1e6) or 1.0
+        points.append(row)
+    return np.array(points)
+
+
+def scattered(A: np.ndarray, B: np.ndarray, count: int, rng: np.random.Generator) -> np.ndarray:
+    """Coordinates of the projections of random rank-one matrices on the span of the terms."""
+    d = A.shape[1]
+    u, v = rng.standard_normal((count, len(A))), rng.standard_normal((count, len(B)))
+    gram = (A.T @ A) * (B.T @ B) + 1e-9 * np.eye(d)
+    points = np.linalg.solve(gram, ((u @ A) * (v @ B)).T).T
+    return points + 1e-3 * rng.standard_normal((count, d))
+
+
+def rank_one_fits(A: np.ndarray, B: np.ndarray, count: int, rng: np.random.Generator) -> np.ndarray:
+    """Coordinates of unit matrices u v' that lie locally closest to the span of the terms.
+
+    A Gauss-Newton step in (u, v) has p + q unknowns, so near d = (p - 1)(q - 1), where local minima
+    abound, it affords many more starts than a step in lambda.
+    """
+    (p, d), q = A.shape, len(B)
+    terms = (A[:, None] * B[None]).reshape(p * q, d)
+    normals = np.linalg.svd(terms)[0][:, d:].T.reshape(-1, p, q)
+    by_v, by_u = normals.reshape(-1, q).T, normals.swapaxes(0, 1).reshape(p, -1)
+    u, v = unit(rng.standard_normal((count, p))), unit(rng.standard_normal((count, q)))
+    for _ in range(20):
+        J_u, J_v = (v @ by_v).reshape(count, -1, p), (u @ by_u).reshape(count, -1, q)
+        residual = J_u @ u[:, :, None]
+        J = np.concatenate([J_u - residual * u[:, None], J_v - residual * v[:, None]], axis=2)
+        damping = np.sum(residual**2, axis=1)[:, :, None] + 1e-12
+        step = np.linalg.solve(J.swapaxes(1, 2) @ J + damping * np.eye(p + q), J.swapaxes(1, 2) @ residual)
+        u, v = unit(u - step[:, :p, 0]), unit(v - step[:, p:, 0])
+    points = np.linalg.lstsq(terms, (u[:, :, None] * v[:, None]).reshape(count, -1).T, rcond=None)[0].T
+    return points[axis_distance(points) > 1e-3]
