@@ -16,7 +16,8 @@ from cpident_estimate.fitting.comparison.methods import compare
 from cpident_estimate.fitting.estimate import Estimate
 from cpident_estimate.fitting.maximize import maximize
 from cpident_estimate.fitting.settings import DEFAULT_METHOD, whole_number
-from cpident_estimate.inference.verdicts import Plan, plan, slower_rate
+from cpident_estimate.inference.structure import largest_ranks
+from cpident_estimate.inference.verdicts import Plan, is_crowded, plan, slower_rate
 from cpident_estimate.results import FitResult
 
 if TYPE_CHECKING:
@@ -80,8 +81,9 @@ def fit(
         estimate = maximize(
             panel.values, model.d, method=method, ranks=model.ranks, double_axis=model.double_axis, **options
         )
-    notes = [*model.cautions, *estimate.notes]
-    if model.cautions or not estimate.converged:
+    cautions = model.cautions if report is not None else _crowding(estimate)
+    notes = [*cautions, *estimate.notes]
+    if cautions or not estimate.converged:
         warnings.warn(" ".join(notes) or "The fit did not converge.", FitWarning, stacklevel=2)
     if report is not None and report.region == "boundary" and estimate.double_axis is None:
         notes.append(f"No double axis was imposed: {slower_rate(report)}.")
@@ -107,6 +109,16 @@ def _model(d: Any, ranks: Any, report: Any, allow_unidentified: bool) -> Plan:
     if ranks is not None and not (hasattr(ranks, "__iter__") and tuple(ranks) == report.ranks):
         raise InputError(f"ranks are {ranks!r} and the report has {report.ranks}; give one of the two")
     return model
+
+
+def _crowding(estimate: Estimate) -> tuple[str, ...]:
+    d1, d2 = largest_ranks(estimate)
+    if not is_crowded(estimate.d, d1, d2):
+        return ()
+    return (
+        f"With ranks ({d1}, {d2}), d = {estimate.d} exceeds (d1 - 1)(d2 - 1), so other loadings may fit "
+        "exactly as well; the result's identification says whether they do.",
+    )
 
 
 def _against_report(estimate: Estimate, report: Report | None) -> Estimate:

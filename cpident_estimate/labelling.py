@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from cpident.errors import InputError
-from cpident_estimate.data.panel import Panel, PanelWarning, as_panel, axis_names, listed
+from cpident_estimate.data.panel import Panel, PanelWarning, as_panel, axis_names, listed, real_array
 
 
 def has_labels(index: pd.Index) -> bool:
@@ -49,8 +49,9 @@ def _as_periods(Y: Any, fitted: Panel) -> Panel:
         unlabelled = Y.shape == fitted.shape[1:] and not has_labels(Y.columns)
         if unlabelled or _within(Y.columns, fitted.columns) or _within(Y.columns, fitted.rows):
             return Panel([Y.to_numpy(na_value=np.nan)], None, Y.index, Y.columns)
-    elif isinstance(Y, np.ndarray) and Y.ndim == 2:
-        return Panel(Y[None])
+    elif isinstance(Y, np.ndarray | list) and not (isinstance(Y, list) and Y and hasattr(Y[0], "columns")):
+        values = real_array(Y, "the new data")
+        return Panel(values[None] if values.ndim == 2 else values)
     return as_panel(Y)
 
 

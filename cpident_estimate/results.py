@@ -23,8 +23,8 @@ from cpident_estimate.fitting.tensors import khatri_rao
 from cpident_estimate.inference.bootstrap import CORRELATED, bootstrap_errors, residual_correlation
 from cpident_estimate.inference.identification import sampling_fragility
 from cpident_estimate.inference.standard_errors import Sampling, sampling_error
-from cpident_estimate.inference.structure import exact_pair
-from cpident_estimate.inference.verdicts import slower_rate, uniqueness
+from cpident_estimate.inference.structure import exact_pair, largest_ranks
+from cpident_estimate.inference.verdicts import is_crowded, slower_rate, uniqueness
 from cpident_estimate.labelling import by_factor, has_labels, is_labelled, matched
 from cpident_estimate.summary import Summary, headline, summarise
 
@@ -157,6 +157,10 @@ class FitResult:
             return slower_rate(self.report)
         if not self.converged and not self.at_bound:
             return "the fit did not converge"
+        # Only here can a typical estimate be unidentified, and then the exact verdict is worth its cost.
+        crowded = self.report is None and is_crowded(self.d, *largest_ranks(self.estimate))
+        if crowded and not self.at_bound and not self.unique:
+            return "the estimate's loadings are not proved unique"
         return self._fragility.note if self._fragility.fragile else None
 
     @property

@@ -44,7 +44,8 @@ def summarise(result: FitResult) -> Summary:
     ]
     remark = ", standard errors in brackets" if result.se_note is None else ""
     if not result.unique:
-        remark = " (not unique)" if (result.report is not None) else " (not proved unique)"
+        open_question = result.report is None and result.identification.verdict == "undecided"
+        remark = " (not proved unique)" if open_question else " (not unique)"
     blocks = [
         "CP-factor model",
         "\n".join(facts),

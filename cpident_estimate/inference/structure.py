@@ -21,6 +21,11 @@ _SCALE = 10**10
 _NEGLIGIBLE = 1e-6
 
 
+def largest_ranks(estimate: Estimate) -> tuple[int, int]:
+    """The imposed ranks, or those that the shapes of A and B allow."""
+    return estimate.ranks or (min(estimate.A.shape), min(estimate.B.shape))
+
+
 def noise_units(estimate: Estimate) -> tuple[np.ndarray, np.ndarray]:
     """Scales of the rows (p, 1) and columns (q, 1), the largest 1, that best even out the noise.
 
@@ -72,7 +77,7 @@ def exact_pair(estimate: Estimate, labels: Labels) -> Pair:
     """
     rows, columns = (np.round(np.log10(units)).astype(int) for units in noise_units(estimate))
     A, B, axis = estimate.A / 10.0**rows, estimate.B / 10.0**columns, estimate.double_axis
-    d1, d2 = estimate.ranks or (min(A.shape), min(B.shape))
+    d1, d2 = largest_ranks(estimate)
     if axis is None and (d1, d2) == (min(A.shape), min(B.shape)):
         return Pair(_rows(_rounded(A), rows), _rows(_rounded(B), columns), labels=labels)
     size_A, size_B = np.abs(A).max(axis=0), np.abs(B).max(axis=0)

@@ -31,7 +31,11 @@ def plan(report: Report, allow_unidentified: bool) -> Plan:
             raise NotIdentifiableError(_refusal(report), report)
         # With d1 d2 < d the terms are dependent, and no model of d factors has those ranks.
         possible = ranks is not None and ranks[0] * ranks[1] >= d
-        return Plan(d, ranks if possible else None, cautions=(f"{uniqueness(report).capitalize()}.",))
+        return Plan(
+            d,
+            ranks if possible else None,
+            cautions=(f"Only the signal and the forecasts have a meaning: {uniqueness(report)}.",),
+        )
     cautions = []
     if report.fragile:
         cautions.append(
@@ -44,6 +48,13 @@ def plan(report: Report, allow_unidentified: bool) -> Plan:
 def has_one_double_axis(report: Report) -> bool:
     """Whether one Jacobian lacks one rank, with multiplicity two: the case that a fit can impose."""
     return report.exponent == 2 and [axis.corank for axis in report.degenerate_axes] == [1]
+
+
+def is_crowded(d: int, d1: int, d2: int) -> bool:
+    """Whether a generic pair of these ranks spans rank-one matrices, real or complex, besides its d terms."""
+    limit = (d1 - 1) * (d2 - 1)
+    # One above the limit there are comb(d1 + d2 - 2, d1 - 1) in all, which is d when a rank is 2.
+    return d > max(limit, 1) and not (d == limit + 1 and min(d1, d2) == 2)
 
 
 def uniqueness(report: Report) -> str:
