@@ -7,33 +7,40 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from cpident_estimate import Study
 from reproduction import paper
 from reproduction.common import markdown, run, study, study_parser
 
 SIZES = [(p, q, T) for p, q in paper.SHAPES for T in paper.PERIODS]
 QMLE = {"interior": ["qmle"], "full-rank": ["qmle"], "boundary": ["qmle-verdict", "qmle"]}
-COMPARISONS: dict[str, dict[str, Any]] = {
-    "interior": {"cp-unified": "cp-unified", "iso": "iso"},
-    "full-rank": {"cp-unified": "cp-unified", "iso": "iso"},
+COMPARISONS: dict[str, Any] = {
+    "interior": ["cp-unified"],
+    "full-rank": ["cp-unified", "iso"],
     # The paper gives CP-unified ranks (4, 4) here, though the true ones are (3, 3).
-    "boundary": {"cp-unified": {"method": "cp-unified", "ranks": (4, 4)}, "iso": "iso"},
+    "boundary": {"cp-unified": {"method": "cp-unified", "ranks": (4, 4)}},
 }
+# Without full rank ISO wanders until its limit on iterations, which is slow and soon seen.
+ISO_OUT_OF_DOMAIN = 40
 NAMES = {"qmle": "QMLE", "qmle-verdict": "QMLE given the verdict", "cp-unified": "CP-unified", "iso": "ISO"}
 
 
 def report(args: argparse.Namespace) -> Iterator[str]:
     for number, design in enumerate(QMLE, start=1):
-        # One seed gives both studies the same data; they are apart so that either can be redone alone.
-        parts = {f"{design}-qmle": QMLE[design], f"{design}-comparison": COMPARISONS[design]}
-        table = pd.concat(
-            [study(args, name, design, SIZES, parts[name]).table().loc[design] for name in parts]
-        )
+        table = pd.concat([part.table().loc[design] for part in studies(args, design)])
         methods = {method: table.xs(method) for method in table.index.unique("method")}
         yield f"### Table {number}: {design}, {args.replications} replications\n"
         yield side_by_side(design, methods)
         for method, cells in methods.items():
             yield f"- {NAMES[method]}: {finding(design, method, cells)}"
         yield ""
+
+
+def studies(args: argparse.Namespace, design: str) -> Iterator[Study]:
+    """One seed gives them all the same data; they are apart so that each can be redone alone."""
+    yield study(args, f"{design}-qmle", design, SIZES, QMLE[design])
+    yield study(args, f"{design}-comparison", design, SIZES, COMPARISONS[design])
+    if design != "full-rank":
+        yield study(args, f"{design}-iso", design, SIZES, "iso", ISO_OUT_OF_DOMAIN)
 
 
 def published(design: str, method: str) -> np.ndarray | None:

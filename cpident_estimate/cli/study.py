@@ -8,9 +8,9 @@ import re
 from pathlib import Path
 from typing import Any
 
-import cpident
 from cpident.cli.shell import CRASHED, complain, emit
 from cpident.errors import InputError
+from cpident.inputs.files import read_pair
 from cpident.output import atomic_write, check_writable, csv_text
 from cpident_estimate.data.simulation import DESIGNS, NOISES
 from cpident_estimate.study import Study, load_study, run_study
@@ -102,8 +102,7 @@ def _designs(names: list[str]) -> dict[str, Any]:
         if name in DESIGNS:
             designs[name] = name
         elif os.path.exists(name):
-            pair = cpident.read_pair(name)
-            designs[name if Path(name).name in designs else Path(name).name] = pair.A, pair.B
+            designs[name if Path(name).name in designs else Path(name).name] = read_pair(name)
         else:
             raise InputError(f"the design {name!r} is neither one of {', '.join(DESIGNS)} nor a file")
     return designs

@@ -144,11 +144,11 @@ def _order_by_aic(x: np.ndarray, longest: int) -> int:
     """Every order is scored on the same periods, as Lütkepohl advises."""
     lags, responses = _lagged(x, longest)
     n, d = responses.shape
-    lags, responses = lags - lags.mean(axis=0), responses - responses.mean(axis=0)
+    triangle = np.linalg.qr(np.hstack([np.ones((n, 1)), lags, responses]), mode="r")
     scores = []
     for order in range(longest + 1):
-        used = lags[:, : order * d]
-        errors = responses - used @ np.linalg.lstsq(used, responses, rcond=None)[0]
+        # The rows below an order's regressors hold its residuals, in an orthonormal basis.
+        errors = triangle[1 + order * d :, triangle.shape[1] - d :]
         # The floor lets the shortest exact recursion win, where rounding would pick a longer one.
         scores.append(np.linalg.slogdet(errors.T @ errors / n + 1e-14 * np.eye(d))[1] + 2 * order * d * d / n)
     return int(np.argmin(scores))

@@ -16,6 +16,7 @@ from cpident_estimate.data.panel import as_panel
 from cpident_estimate.fitting.settings import whole_number
 from cpident_estimate.inference import spectrum
 from cpident_estimate.inference.factor_analysis import FactorCount, count_factors, most_factors
+from cpident_estimate.inference.verdicts import is_crowded
 
 _RECOMMENDED = "factor analysis BIC"
 _FEWEST_PERIODS = 8
@@ -99,6 +100,8 @@ def select_rank(
     evidence = _criteria(count.completed * spread, d, most, permutations, rng)
     if (evidence["table"]["d"].drop(_RECOMMENDED) == most).any() and d < most:
         notes.append(f"A criterion at {most} has run to the end of its search, and has found no minimum.")
+    if evidence["table"]["d"]["parallel analysis (correlation)"] > d:
+        notes.append("Parallel analysis finds more: weaker factors, or correlated noise, may be present.")
     return RankSelection(d=d, ranks=ranks, warnings=tuple(cautions), notes=tuple(notes), **evidence)
 
 
@@ -187,13 +190,13 @@ def _unfolding_rank(loadings: np.ndarray, errors: np.ndarray) -> int:
 
 
 def _identification_warning(d: int, d1: int, d2: int) -> list[str]:
-    """Above (d1 - 1)(d2 - 1), a generic span has rank-one matrices besides its d axes, with exceptions.
+    """The warning, if one is due.
 
-    One above, it has comb(d1 + d2 - 2, d1 - 1) complex ones. That is d itself when a rank is at most 2, as
-    for one factor, or two of full rank; otherwise the rest are real or come in conjugate pairs.
+    One above (d1 - 1)(d2 - 1), a generic span has comb(d1 + d2 - 2, d1 - 1) complex rank-one matrices. Those
+    besides the d axes are real or come in conjugate pairs, so an even number of them may all be non-real.
     """
     limit = (d1 - 1) * (d2 - 1)
-    if d <= limit or d == 1 or (d == limit + 1 and min(d1, d2) == 2):
+    if not is_crowded(d, d1, d2):
         return []
     extra = math.comb(d1 + d2 - 2, d1 - 1) - d
     outcome = "is not identified"

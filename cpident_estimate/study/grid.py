@@ -26,6 +26,7 @@ NAMED_METHODS: dict[str, dict[str, Any]] = {
     "qmle-verdict": {"verdict": True},
     **{name: {"method": name} for name in METHODS},
 }
+_MOST_DATA_SETS = 2_000_000
 _OPTIONS = ("method", "verdict", "start", "ranks", "bound", "variance_floor", "n_starts", "max_iter", "tol")
 
 
@@ -54,6 +55,10 @@ class Grid:
     def replications(self, count: int) -> list[Replication]:
         """All of replication 0, then all of replication 1: stopping early leaves a balanced grid."""
         cells = [(design, p, q, T) for design in self.designs for p, q, T in self.sizes]
+        if count * len(cells) > _MOST_DATA_SETS:
+            raise InputError(
+                f"a study holds at most {_MOST_DATA_SETS:,} data sets, not {count * len(cells):,}"
+            )
         return [Replication(*cell, number) for number in range(count) for cell in cells]
 
     def design(self, name: str) -> str | tuple[Any, Any]:

@@ -1,7 +1,7 @@
 """The results file of a study: a line of settings, then one JSON line for each finished data set.
 
-A line counts once its newline is written. A kill can therefore cost at most the unfinished last line, which
-the next run cuts off and computes again.
+Lines are only ever appended. A kill can therefore cost at most an unfinished last line, which the next run
+cuts off and computes again.
 """
 
 from __future__ import annotations
@@ -49,7 +49,8 @@ def open_journal(
         else:
             found, entries = _parse(content, name)
             _refuse_other_settings(found, json.loads(header)["settings"], name)
-            file.truncate(content.rfind(b"\n") + 1)
+            file.truncate(len(whole := _finished(content)))
+            _append(file, b"" if whole.endswith(b"\n") else b"\n", name)
         yield entries, lambda entry: _append(file, _line(entry), name)
 
 
@@ -84,11 +85,17 @@ def _lock(file: IO[bytes], name: str) -> None:
         return  # Some network file systems have no locks.
 
 
+def _finished(content: bytes) -> bytes:
+    """`content` without a last line that was cut short."""
+    end = content.rfind(b"\n") + 1
+    return content if _record(content[end:]) else content[:end]
+
+
 def _parse(content: bytes, name: str) -> tuple[dict[str, Any], list[Entry]]:
-    lines = content.removeprefix(b"\xef\xbb\xbf").split(b"\n")[:-1]
+    lines = _finished(content).splitlines()
     header = _record(lines[0]) if lines else None
     if header is None or header.get("format") != FORMAT or not isinstance(header.get("settings"), dict):
-        raise InputError(f"{name} is not the results file of a study")
+        raise InputError(f"{name} is not the results file of a study (JSON lines in UTF-8)")
     if header.get("version") != VERSION:
         raise InputError(f"{name} has format version {header.get('version')!r}; this release reads {VERSION}")
     entries = []
@@ -103,7 +110,7 @@ def _parse(content: bytes, name: str) -> tuple[dict[str, Any], list[Entry]]:
 
 def _record(line: bytes) -> dict[str, Any] | None:
     try:
-        record = json.loads(line)
+        record = json.loads(line.decode("utf-8-sig"))
     except (ValueError, RecursionError):
         return None
     return record if isinstance(record, dict) else None

@@ -137,7 +137,10 @@ def _record(outcome: dict[str, Any]) -> tuple[Any, ...]:
     if "error" in outcome:
         return *(np.nan for _ in _MEASURES), False, False, True, str(outcome["error"]), seconds
     status = bool(outcome["converged"]), bool(outcome["at_bound"])
-    return *(float(outcome[name]) for name in _MEASURES), *status, False, "", seconds
+    numbers = [float(outcome[name]) for name in _MEASURES]
+    if not np.isfinite(numbers).all():
+        raise ValueError("a fit that did not fail has finite measures")
+    return *numbers, *status, False, "", seconds
 
 
 def _study(grid: Grid, done: dict[Replication, Entry]) -> Study:

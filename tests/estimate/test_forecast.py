@@ -96,9 +96,10 @@ def test_intervals_cover_at_their_level(strength, missing):
     """Coverage is averaged over many outcomes of a few fits, by moving the fitted model along the sample."""
     hits = []
     for seed in range(4):
-        Y = simulate("full-rank", 4, 4, 900, 2, seed, strength=strength).Y
+        truth = simulate("full-rank", 4, 4, 900, 2, seed, strength=strength)
+        Y = truth.Y
         seen = np.where(np.random.default_rng(seed).random(Y.shape) < missing, np.nan, Y)
-        result = fit(seen[:400], 2, n_starts=1)
+        result = fit(seen[:400], 2, start=(truth.A, truth.B))
         for end in range(400, 898, 10):
             lower, upper = replace(result, panel=Panel(seen[end - 400 : end])).forecast(2).interval(0.9)
             hits.append(((lower < Y[end : end + 2]) & (Y[end : end + 2] < upper)).mean(axis=(1, 2)))

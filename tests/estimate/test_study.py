@@ -103,7 +103,7 @@ def test_a_file_cut_anywhere_resumes_and_only_the_rest_is_run(tmp_path, monkeypa
     header = content.index(b"\n")
     for cut in (0, 20, header, header + 1, header + 30, len(content) - 1, len(content)):
         path.write_bytes(content[:cut])
-        left, calls[:] = 4 - finished(path), []
+        left, calls[:] = 4 - finished(path) - (cut == len(content) - 1), []
         assert_frame_equal(small(2, path=path).records, whole.records, check_exact=True)
         assert (len(calls), finished(path)) == (left, 4)
 
@@ -178,6 +178,7 @@ def test_a_pair_as_design_with_its_verdict_and_the_true_start():
         {"methods": "magic"},
         {"methods": {"mine": {"speed": 2}}},
         {"replications": 0},
+        {"replications": 10**9},
         {"workers": 0},
         {"noise": "pink"},
     ],
