@@ -5,20 +5,26 @@ from __future__ import annotations
 import argparse
 from typing import Any
 
-from cpident.cli.shell import emit
 from cpident.errors import InputError
 from cpident_estimate.cli.data import add_data_options, add_reading_options, settle_file
 from cpident_estimate.cli.forecast import forecast_text
 from cpident_estimate.cli.model import (
     add_forecast_options,
     add_model_options,
-    evaluate,
+    evaluate_fit,
     fit_model,
     load_input,
     var_options,
     write_page,
 )
-from cpident_estimate.cli.outputs import add_command, add_output_options, check_outputs, export_tables, wrote
+from cpident_estimate.cli.outputs import (
+    add_command,
+    add_output_options,
+    check_outputs,
+    export_tables,
+    show,
+    wrote,
+)
 from cpident_estimate.data.stationarity import stationarity
 
 _EXAMPLES = [
@@ -54,13 +60,11 @@ def run(args: argparse.Namespace) -> int:
     tests = stationarity(data.panel) if args.stationarity else None
     asked = args.horizon or any(option is not None for option in var_options(args).values())
     forecast = result.forecast(args.horizon or 6, **var_options(args)) if asked else None
-    rolling = None
-    if args.window is not None:
-        rolling = evaluate(args, data, result.d, method=result.method, ranks=result.estimate.ranks)
+    rolling = evaluate_fit(args, data, result)
     export_tables(args, result, selection, tests, forecast, rolling)
     if args.report is not None:
         write_page(args, data, result, selection, stationarity=tests, forecast=forecast, rolling=rolling)
     # Printing comes last, so that a closed pipe costs no file.
     parts = [result.summary(), tests, forecast and forecast_text(forecast, args.level), rolling]
-    emit("\n\n".join(str(part) for part in parts if part is not None), None)
+    show(*parts)
     return 0

@@ -9,18 +9,25 @@ from cpident.cli.shell import emit
 from cpident.output import printable
 from cpident_estimate.cli.data import Data, add_data_options, add_reading_options, given, refuse, settle_file
 from cpident_estimate.cli.model import (
-    TUNING_OPTIONS,
     add_forecast_options,
     add_model_options,
     choose_d,
     evaluate,
+    evaluate_fit,
     fit_model,
     load_input,
     read_verdict,
     var_options,
     write_page,
 )
-from cpident_estimate.cli.outputs import add_command, add_output_options, check_outputs, export_tables, wrote
+from cpident_estimate.cli.outputs import (
+    add_command,
+    add_output_options,
+    check_outputs,
+    export_tables,
+    show,
+    wrote,
+)
 from cpident_estimate.data.adjust import adjust
 from cpident_estimate.export.tables import as_csv, tables
 from cpident_estimate.forecast.evaluation import RollingForecast
@@ -55,34 +62,36 @@ def run(args: argparse.Namespace) -> int:
     settle_file(args)
     check_outputs(args)
     data, result = load_input(args)
-    selection = forecast = rolling = None
-    if result is None and (args.window is None or args.report is not None):
-        result, selection = fit_model(args, data.panel)
+    if result is None and args.window is not None and args.report is None:
+        return _deliver(args, data, _evaluate_without_fit(args, data))
+    selection = None
     if result is None:
-        rolling = _evaluate_without_fit(args, data)
-    else:
-        forecast = result.forecast(args.horizon or 1, **var_options(args))
-        if args.window is not None:
-            rolling = evaluate(args, data, result.d, method=result.method, ranks=result.estimate.ranks)
-        if args.report is not None:
-            write_page(args, data, result, selection, forecast=forecast, rolling=rolling)
-    export_tables(args, forecast, rolling)
+        result, selection = fit_model(args, data.panel)
+    forecast = result.forecast(args.horizon or 1, **var_options(args))
+    rolling = evaluate_fit(args, data, result)
+    if args.report is not None:
+        write_page(args, data, result, selection, forecast=forecast, rolling=rolling)
+    return _deliver(args, data, rolling or forecast)
+
+
+def _deliver(args: argparse.Namespace, data: Data, outcome: Forecast | RollingForecast) -> int:
+    export_tables(args, outcome)
     if args.output is not None:
-        emit(
-            as_csv(tables(rolling or forecast, args.level)["windows" if rolling else "forecast"]), args.output
-        )
-    if args.output != "-":
-        if args.output is not None:
-            wrote(args.output)
-        emit(str(rolling or forecast_text(forecast, args.level, 0 if args.output else _MOST_LINES)), None)
-        if rolling is None:
-            emit("\n".join(["", *map(printable, data.panel.notes)]), None)
+        name = "forecast" if isinstance(outcome, Forecast) else "windows"
+        emit(as_csv(tables(outcome, args.level)[name]), args.output)
+        if args.output == "-":
+            return 0
+        wrote(args.output)
+    if isinstance(outcome, Forecast):
+        text = forecast_text(outcome, args.level, _MOST_LINES if args.output is None else 0)
+        show("\n".join(data.panel.notes) or None, text)
+    else:
+        show(outcome)
     return 0
 
 
 def _evaluate_without_fit(args: argparse.Namespace, data: Data) -> RollingForecast:
     """Nothing is fitted to the whole sample, and a d that is not given is chosen on the first window."""
-    refuse(args, TUNING_OPTIONS, "with --window")
     options = given(args, ("method", "ranks"))
     if (report := read_verdict(args)) is not None:
         refuse(args, ("d", "ranks"), "with --verdict")
@@ -97,7 +106,7 @@ def _evaluate_without_fit(args: argparse.Namespace, data: Data) -> RollingForeca
 def forecast_text(forecast: Forecast, level: float, most: int = _MOST_LINES) -> str:
     """The forecasts as a table, cut to its first lines if it has more than `most`."""
     table = tables(forecast, level)["forecast"]
-    lines = [*map(printable, str(forecast).split("\n")), f"Intervals have level {level:g}."]
+    lines = [str(forecast), f"Intervals have level {level:g}."]
     shown = table if len(table) <= most else table.head(min(most, 10))
     if len(shown):
         labels = {name: shown[name].map(printable) for name in ("time", "row", "column")}

@@ -35,8 +35,8 @@ from cpident_estimate.plots.canvas import bare_figure
 from cpident_estimate.results import FitResult
 from cpident_estimate.storage import load
 
-TUNING_OPTIONS = ("bound", "variance_floor", "n_starts", "max_iter", "tol")
-_FIT_OPTIONS = ("method", "ranks", "seed", "allow_unidentified", *TUNING_OPTIONS)
+_TUNING_OPTIONS = ("bound", "variance_floor", "n_starts", "max_iter", "tol")
+_FIT_OPTIONS = ("method", "ranks", "seed", "allow_unidentified", *_TUNING_OPTIONS)
 
 
 def add_model_options(parser: argparse.ArgumentParser) -> None:
@@ -85,6 +85,8 @@ def load_input(args: argparse.Namespace) -> tuple[Data, FitResult | None]:
         raise InputError(f"--horizon must be at least 1, not {args.horizon}")
     if args.window is None:
         refuse(args, ("in_window", "workers", "scheduler"), "without --window")
+    else:
+        refuse(args, _TUNING_OPTIONS, "with --window")
     if not _is_saved_fit(args.file):
         data, saved = load_data(args), None
     else:
@@ -112,9 +114,10 @@ def read_verdict(args: argparse.Namespace) -> cpident.Report | None:
         return None
     with naming(source_name(args.verdict)):
         try:
-            text = decode(read_bytes(args.verdict))[0]
-            cpident.verify(text)
-            return cpident.Report.from_json(text)
+            report = cpident.Report.from_json(decode(read_bytes(args.verdict))[0])
+            if report.verdict != "undecided":
+                cpident.verify(report)
+            return report
         except CertificateError as error:
             raise InputError(f"the report does not verify: {error}") from None
 
@@ -154,6 +157,13 @@ def evaluate(args: argparse.Namespace, data: Data, d: int, **model: Any) -> Roll
         factors=data.factors if args.in_window else None,
         **model | var_options(args) | given(args, ("seed", "workers", "scheduler")),
     )
+
+
+def evaluate_fit(args: argparse.Namespace, data: Data, result: FitResult) -> RollingForecast | None:
+    """With --window, the rolling evaluation of the model that `result` fits to the whole sample."""
+    if args.window is None:
+        return None
+    return evaluate(args, data, result.d, method=result.method, ranks=result.estimate.ranks)
 
 
 def write_page(

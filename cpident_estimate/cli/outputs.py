@@ -6,9 +6,9 @@ import argparse
 import os
 from typing import Any
 
-from cpident.cli.shell import complain
+from cpident.cli.shell import complain, emit
 from cpident.errors import InputError
-from cpident.output import check_writable
+from cpident.output import check_writable, printable
 from cpident_estimate.export.tables import check_folder, write_tables
 
 PROGRAM = "cpident-estimate"
@@ -82,6 +82,12 @@ def export_tables(args: argparse.Namespace, *results: Any) -> None:
         present = [result for result in results if result is not None]
         files = write_tables(args.csv, *present, level=getattr(args, "level", 0.95), inputs=input_paths(args))
         wrote(f"{', '.join(path.name for path in files)} in {args.csv}")
+
+
+def show(*parts: Any) -> None:
+    """Print the parts that are not None. Their labels come from files, and must not command the terminal."""
+    text = "\n\n".join(str(part) for part in parts if part is not None)
+    emit("\n".join(map(printable, text.split("\n"))), None)
 
 
 def wrote(what: str) -> None:

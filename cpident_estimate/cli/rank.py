@@ -6,10 +6,8 @@ import argparse
 import warnings
 from typing import Any
 
-from cpident.cli.shell import emit
-from cpident.output import printable
 from cpident_estimate.cli.data import add_data_options, add_reading_options, given, load_data, settle_file
-from cpident_estimate.cli.outputs import add_command, add_output_options, check_outputs, export_tables
+from cpident_estimate.cli.outputs import add_command, add_output_options, check_outputs, export_tables, show
 from cpident_estimate.data.stationarity import stationarity
 from cpident_estimate.inference.rank import RankWarning, select_rank
 
@@ -36,6 +34,5 @@ def run(args: argparse.Namespace) -> int:
         selection = select_rank(panel, **given(args, ("max_d", "permutations", "seed")))
     tests = stationarity(panel) if args.stationarity else None
     export_tables(args, selection, tests)
-    lines = "\n\n".join(str(part) for part in (selection, panel, tests) if part is not None).split("\n")
-    emit("\n".join(map(printable, lines)), None)
+    show(selection, panel, tests)
     return 0

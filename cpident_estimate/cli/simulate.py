@@ -68,8 +68,7 @@ def _design(words: list[str]) -> Any:
         raise InputError(
             f"--design takes one of {', '.join(DESIGNS)}, or one or two files; got {' '.join(words)}"
         )
-    pair = cpident.read_pair(*words)
-    return pair.A, pair.B
+    return cpident.read_pair(*words)
 
 
 def _binary(simulation: Simulation, suffix: str) -> bytes:

@@ -120,7 +120,7 @@ def _largest_group(cells: Cells) -> Cells:
 
     cells = _without_french_aliases(cells)
     links = nx.Graph([((0, row), (1, column)) for row, column in cells.values()])
-    group = max(nx.connected_components(links), key=len, default=set())
+    group: set[Any] = max(nx.connected_components(links), key=len, default=set())
     return {k: cell for k, cell in cells.items() if (0, cell[0]) in group}
 
 

@@ -116,7 +116,8 @@ def _words(report: Report) -> str:
 
 def _finding(report: Report) -> str:
     region = "" if report.region is None else f", {report.region}"
-    return f"{_words(report)}{region}, ranks {tuple(report.ranks)}; {report.reason}."
+    ranks = "" if report.ranks is None else f", ranks {tuple(report.ranks)}"
+    return f"{_words(report)}{region}{ranks}; {report.reason}."
 
 
 def _forecasts(

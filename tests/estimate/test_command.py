@@ -86,6 +86,13 @@ def test_what_simulate_writes_is_read_back(run, name):
     assert_array_equal(read_panel(name).values, simulate("boundary", 11, 4, 12, seed=3).Y)
 
 
+def test_simulate_from_a_pair(run, tmp_path):
+    A, B = [[1, 0], [0, 1], [1, 1]], [[1, 2], [3, 4]]
+    (tmp_path / "pair.json").write_text(json.dumps({"A": A, "B": B}))
+    printed = run("simulate --design pair.json -T 5").out
+    assert_array_equal(read_panel(io.StringIO(printed)).values, simulate((A, B), T=5).Y)
+
+
 def test_rank_and_noise(run):
     assert "d = 2" in run("rank --capm factors.csv panel.csv --csv tables").out
     assert pd.read_csv("tables/rank.csv")["d"][0] == 2
@@ -122,7 +129,8 @@ def test_bad_input_is_named(run, line, message):
 
 
 def test_the_module_runs_the_example_without_matplotlib(tmp_path):
-    hide = "import runpy, sys; sys.modules['matplotlib'] = None; runpy.run_module('cpident_estimate', run_name='__main__')"
+    hide = "import runpy, sys; sys.modules['matplotlib'] = None; "
+    hide += "runpy.run_module('cpident_estimate', run_name='__main__')"
     done = subprocess.run(
         [sys.executable, "-c", hide, "fit", "--example", "--report", "out.html"],
         cwd=tmp_path,
