@@ -53,11 +53,16 @@ def principal_components(sample: Sample, settings: Settings, rng: np.random.Gene
             weights = weights / np.maximum(left, max(0.1 * np.median(left[sample.used]), 1e-9))
         if (values[-1] / values[d - 1]) ** (2 * rounds + 1) < 1e-4:
             break
-    values, V = _principal_axes(V, weights)
-    F, V = V[:d] / share, V / share
-    noise = np.maximum(sample.variance - np.einsum("kr,kr->r", F, F), floor)
-    found = Components(F, noise, np.zeros(len(noise)), V[d:], values[d - 1] / values[d] if k > d else 1.0)
-    return found if sample.observed is None else _allow_for_gaps(sample, found, settings)
+    offset = np.zeros(len(share))
+    if sample.observed is None:
+        values, V = _principal_axes(V, weights)
+        noise = sample.variance - np.einsum("kr,kr->r", V[:d], V[:d])
+    else:
+        V, noise, offset = _allow_for_gaps(sample, V / share, settings)
+        values, V = _principal_axes(V, sample.share / noise)
+        noise = noise + np.einsum("kr,kr->r", V[d:], V[d:])
+    gap = values[d - 1] / values[d] if k > d else 1.0
+    return Components(V[:d], np.maximum(noise, floor), offset, V[d:], gap)
 
 
 def _principal_axes(V: np.ndarray, weights: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -65,23 +70,25 @@ def _principal_axes(V: np.ndarray, weights: np.ndarray) -> tuple[np.ndarray, np.
     return np.maximum(values[::-1], 1e-14 * values[-1]), vectors[:, ::-1].T @ V
 
 
-def _allow_for_gaps(sample: Sample, start: Components, settings: Settings) -> Components:
-    """Zeros in the gaps bias the components; EM for the unrestricted model removes that."""
-    F, noise, offset = start.F, np.maximum(start.noise, 0.1 * sample.variance), start.offset
-    last, floor = -np.inf, settings.variance_floor * sample.variance
+def _allow_for_gaps(
+    sample: Sample, F: np.ndarray, settings: Settings
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Zeros in the gaps bias the components; EM for the unrestricted model removes that.
+
+    The spare components take part. Without them, a block of late series can keep a factor for itself.
+    """
+    noise, offset, last = sample.variance / 2, np.zeros(F.shape[1]), -np.inf
     spent = (len(F) + 1) / np.maximum(sample.counts, 1)
-    for _ in range(20):
+    for _ in range(30):
         settings.tick()
         given = posterior(sample, F, noise, offset)
         if given.loglik - last < 1e-3:
             break
         expected, last = expect(sample, F, noise, given), given.loglik
-        F = expected.regression()
-        # What a short series' own regression has used up is given back, or its variance would vanish.
-        noise = expected.noise(F)
-        noise = np.maximum(noise + np.median(noise[sample.used]) * spent, floor)
-        offset = expected.offset(F)
-    # The zeros have also blurred the next eigenvalue, so the edge of pure noise stands in for it.
-    weakest = np.linalg.eigvalsh((F * (sample.share / noise)) @ F.T)[0]
-    edge = (1 + np.sqrt(sample.used.sum() / sample.T)) ** 2
-    return Components(F, noise, offset, start.spare, weakest / edge)
+        # The ridge is a prior of the series' own size, which a short series needs.
+        F = expected.regression(ridge=len(F) * noise / (sample.T * sample.variance))
+        # What a series' own regression has used up is given back, or a short one's variance would vanish.
+        noise, offset = expected.noise(F), expected.offset(F)
+        typical = np.median(noise[sample.used])
+        noise = np.maximum(noise + typical * np.minimum(spent, 1), settings.variance_floor * sample.variance)
+    return F, noise, offset

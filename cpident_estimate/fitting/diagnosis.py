@@ -59,7 +59,7 @@ def _edges(sample: Sample, run: Run, settings: Settings) -> list[str]:
         edges.append(
             f"The noise variance vanishes in {_cells(sample, vanishing)}: the factors reproduce the "
             f"data there exactly (a Heywood case), so the fit is not a regular maximum. Look for "
-            f"duplicated or derived series, or try fewer factors."
+            f"duplicated, derived or very short series, or try fewer factors."
         )
     weakest = np.linalg.eigvalsh((point.F * (sample.share / point.noise)) @ point.F.T)
     if weakest[0] < max(1e-3, 1e-13 * weakest[-1]):

@@ -26,9 +26,9 @@ class Expectation:
     root: np.ndarray
     centred: Moments
 
-    def regression(self) -> np.ndarray:
-        """The loadings that maximise the expected log-likelihood if they need have no structure."""
-        second = self.centred.second.transpose(2, 0, 1) + 1e-9 * np.eye(len(self.root))
+    def regression(self, ridge: np.ndarray) -> np.ndarray:
+        """The best loadings if they need have no structure, with a ridge for each cell."""
+        second = self.centred.second.transpose(2, 0, 1) + ridge[:, None, None] * np.eye(len(self.root))
         return np.linalg.solve(second, self.centred.cross.T[:, :, None])[:, :, 0].T
 
     def noise(self, F: np.ndarray) -> np.ndarray:

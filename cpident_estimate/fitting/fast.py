@@ -25,20 +25,29 @@ _SLOW = 0.05
 
 def climb_fast(sample: Sample, run: Run, settings: Settings) -> Run:
     """Iterate until the gain still to come, judged by the last gains, is below the tolerance."""
-    reach, trail, gain_before = 4.0, [run.point], np.inf
-    inner_tol = settings.tol / 100
+    reach, inner_tol, slow = 4.0, settings.tol / 100, False
+    trail = [run]
     while run.iterations < settings.max_iter:
-        last, run = run, _step(sample, run, settings, inner_tol)
-        gain, tol = run.loglik - last.loglik, max(settings.tol, resolution(sample, run.point))
-        ratio = min(abs(gain / gain_before), 0.999) if np.isfinite(gain_before) else 0.99
-        if abs(gain) * max(ratio / (1 - ratio), 0.01) < tol or abs(gain) < resolution(sample, run.point):
+        run = _step(sample, run, settings, inner_tol)
+        trail = [*trail[-2:], run]
+        gains = np.abs(np.diff([earlier.loglik for earlier in trail]))
+        tol = max(settings.tol, resolution(sample, run.point))
+        if not slow and gains[-1] < tol / 10:
             return replace(run, settled=True)
-        if np.isfinite(gain_before):  # the core need be no more exact than the next gain is large
-            inner_tol = max(settings.tol, abs(gain) * ratio) / 100
-        trail, gain_before = [*trail[-2:], run.point], gain
-        if len(trail) == 3 and ratio > _SLOW and run.iterations < settings.max_iter:
-            run, reach = _leap(sample, run, trail, reach, settings, inner_tol)
-            trail, gain_before = [run.point], np.inf
+        if len(trail) < 3:
+            continue
+        ratio = min(gains[1] / max(gains[0], 1e-300), 1)
+        # The core need be no more exact than the next gain is large.
+        inner_tol = max(settings.tol, gains[1] * ratio) / 100
+        slow = slow or ratio > _SLOW
+        if not slow and gains[1] * max(ratio, 0.01) < tol:
+            return replace(run, settled=True)
+        if slow and run.iterations < settings.max_iter:
+            run, reach = _leap(sample, trail, reach, settings, inner_tol)
+            # Single steps now say little about what is left, so the whole cycle is judged.
+            if run.loglik - trail[0].loglik < tol:
+                return replace(run, settled=True)
+            trail = [run]
     return run
 
 
@@ -65,13 +74,14 @@ def _step(sample: Sample, run: Run, settings: Settings, inner_tol: float) -> Run
 
 
 def _leap(
-    sample: Sample, run: Run, trail: list[Parameters], reach: float, settings: Settings, inner_tol: float
+    sample: Sample, trail: list[Run], reach: float, settings: Settings, inner_tol: float
 ) -> tuple[Run, float]:
     """Extrapolate three successive points, step once from there, and keep the result if it is higher."""
-    first, second, third = (_coordinates(point) for point in trail)
+    run, points = trail[-1], [earlier.point for earlier in trail]
+    first, second, third = map(_coordinates, points)
     # The length is judged on what the likelihood sees: the loadings against the noise, and log variances.
     weights = np.sqrt(sample.share / run.point.noise)
-    x, y, z = (np.append(point.F * weights, np.log(point.noise)) for point in trail)
+    x, y, z = (np.append(point.F * weights, np.log(point.noise)) for point in points)
     length = min(np.linalg.norm(y - x) / max(np.linalg.norm(z - 2 * y + x), 1e-300), reach)
     if length <= 1:
         return run, reach

@@ -15,9 +15,9 @@ from cpident_estimate.fitting.estimate import Estimate
 from cpident_estimate.fitting.fast import climb_fast
 from cpident_estimate.fitting.lbfgsb import climb_lbfgsb
 from cpident_estimate.fitting.likelihood import Parameters, balanced_parameters
-from cpident_estimate.fitting.run import Run, cancellation_at, diverges
+from cpident_estimate.fitting.run import Run, cancellation_at, comparable, diverges
 from cpident_estimate.fitting.sample import Sample, prepare
-from cpident_estimate.fitting.search import LITTLE_CANCELLATION, Method, begin, impose_double_axis, search
+from cpident_estimate.fitting.search import Method, begin, impose_double_axis, search
 from cpident_estimate.fitting.settings import Settings, allowed_ranks, number_between, whole_number
 from cpident_estimate.fitting.starts import Starts
 
@@ -33,8 +33,8 @@ class _Choice(NamedTuple):
 
 _METHODS = {
     "fast": _Choice(climb_fast, 1e-12, 1000, 30),
-    "lbfgsb": _Choice(climb_lbfgsb, 1e-10, 5000, 200),
-    "em": _Choice(climb_em, 1e-10, 5000, 200),
+    "lbfgsb": _Choice(climb_lbfgsb, 1e-10, 5000, 500),
+    "em": _Choice(climb_em, 1e-10, 5000, 500),
 }
 METHODS = tuple(_METHODS)
 
@@ -116,7 +116,7 @@ def _constrain(
     else:
         # A first-order method creeps along a diverging path and may stop anywhere on it.
         outside = cancellation_at(sample, run.point) > settings.bound
-        suspect = cancellation_at(sample, run.point) > LITTLE_CANCELLATION
+        suspect = cancellation_at(sample, run.point) > comparable(1)
         stopped_by_user = not run.settled and settings.max_iter < _METHODS[method].max_iter
         if method == "fast" or not (outside or (suspect and not stopped_by_user)):
             return run, settings, []

@@ -35,6 +35,11 @@ def cancellation_at(sample: Sample, point: Parameters) -> float:
     return cancellation(rows * point.A, columns * point.B, point.H @ point.H.T)
 
 
+def comparable(level: float) -> float:
+    """The highest cancellation that is not much more than `level`. Nothing is gained below 1."""
+    return 1.5 * max(level, 1)
+
+
 def diverges(sample: Sample, point: Parameters, bound: float) -> bool:
     """Whether the cancellation has reached the bound, or a level beyond which gains drown in rounding."""
     return cancellation_at(sample, point) > min(0.98 * bound + 0.02, 1e4)

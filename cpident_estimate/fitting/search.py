@@ -19,7 +19,7 @@ from cpident_estimate.fitting.core import climb
 from cpident_estimate.fitting.expectation import expect
 from cpident_estimate.fitting.likelihood import Parameters, evaluate
 from cpident_estimate.fitting.loadings import LoadingProblem
-from cpident_estimate.fitting.run import Run, cancellation_at
+from cpident_estimate.fitting.run import Run, cancellation_at, comparable
 from cpident_estimate.fitting.sample import Sample
 from cpident_estimate.fitting.settings import Settings
 from cpident_estimate.fitting.starts import Starts
@@ -27,8 +27,6 @@ from cpident_estimate.fitting.starts import Starts
 Method = Callable[[Sample, Run, Settings], Run]
 
 USUAL_STARTS = 10
-LITTLE_CANCELLATION = 2.5
-_MUCH_LESS = 2.0
 _FINALISTS = 3
 
 
@@ -47,11 +45,12 @@ def search(starts: Starts, method: Method, n_starts: int | None) -> Run:
     )
     runs: list[Run] = []
     for point in islice(starts, n_starts or USUAL_STARTS):
-        promising = not runs and n_starts in (None, 1) and starts.components.clear
-        runs.append(method(sample, begin(sample, point), settings if promising else trial))
-        if n_starts is None and _clearly_right(starts, runs[-1]):
-            if promising:
-                return runs[0]
+        promising = not runs and starts.components.clear
+        run = method(sample, begin(sample, point), replace(trial, tol=settings.tol) if promising else trial)
+        runs.append(run)
+        if n_starts == 1 or (n_starts is None and _clearly_right(starts, run)):
+            if promising and run.settled:
+                return run
             break
     finished = [method(sample, replace(run, settled=False), settings) for run in _finalists(sample, runs)]
     return preferred(sample, finished)
@@ -62,7 +61,7 @@ def preferred(sample: Sample, runs: list[Run]) -> Run:
     highest = max(run.loglik for run in runs)
     close = [run for run in runs if _deviance(sample, highest - run.loglik) <= sampling_noise(sample)]
     least = min(cancellation_at(sample, run.point) for run in close)
-    modest = (run for run in close if cancellation_at(sample, run.point) <= _MUCH_LESS * least)
+    modest = (run for run in close if cancellation_at(sample, run.point) <= comparable(least))
     return max(modest, key=lambda run: run.loglik)
 
 
@@ -89,7 +88,7 @@ def impose_double_axis(sample: Sample, run: Run, settings: Settings) -> tuple[Pa
         point = replace(old, A=P @ best.a, B=Q @ best.b, H=best.H)
         found.append((Run(point, replace(run.posterior, loglik=best.explained / (2 * sample.size))), axis))
         cheap = sample.T * (free.explained - best.explained) < len(core.K)
-        if cheap and cancellation_at(sample, point) < _MUCH_LESS * cancellation_at(sample, old):
+        if cheap and cancellation_at(sample, point) < comparable(cancellation_at(sample, old)):
             break
     if not found:
         return None
@@ -102,7 +101,7 @@ def _deviance(sample: Sample, gain: float) -> float:
 
 
 def _clearly_right(starts: Starts, run: Run) -> bool:
-    return cancellation_at(starts.sample, run.point) < LITTLE_CANCELLATION and starts.explained_by(run.point)
+    return cancellation_at(starts.sample, run.point) < comparable(1) and starts.explained_by(run.point)
 
 
 def _finalists(sample: Sample, runs: list[Run]) -> list[Run]:

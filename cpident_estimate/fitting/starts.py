@@ -12,13 +12,12 @@ from cpident_estimate.fitting.core import climb
 from cpident_estimate.fitting.likelihood import Parameters
 from cpident_estimate.fitting.loadings import LoadingProblem
 from cpident_estimate.fitting.rank_one import best_subset, nearest_rank_ones
-from cpident_estimate.fitting.run import cancellation_at
+from cpident_estimate.fitting.run import cancellation_at, comparable
 from cpident_estimate.fitting.sample import Sample, separable_scales
 from cpident_estimate.fitting.settings import Settings
 from cpident_estimate.fitting.tensors import khatri_rao, leading_basis, unit_columns
 
 _RIVALS = 4
-_LITTLE_MORE = 1.5
 
 
 class Starts:
@@ -34,9 +33,10 @@ class Starts:
         # A cell's loadings are known as well as its degrees of freedom allow.
         freedom = np.maximum(sample.counts - settings.d - 1, 0.1) * sample.used
         self.problem = LoadingProblem(sample, found.F, freedom / (sample.T * found.noise), settings)
-        # Scales that make the noise as even as a change of units can.
+        # Scales that make the errors of the components as even as a change of units can.
+        errors = found.noise / np.maximum(freedom, 0.1)
         self.rows, self.columns = separable_scales(
-            found.noise.reshape(sample.shape), sample.used.reshape(sample.shape)
+            errors.reshape(sample.shape), sample.used.reshape(sample.shape)
         )
 
     def __iter__(self) -> Iterator[Parameters]:
@@ -112,7 +112,7 @@ class Starts:
         """The start that climbs highest in the core, among those that cancel no more than the first."""
         if len(rivals) == 1:
             return rivals[0]
-        heights, most = [], _LITTLE_MORE * cancellation_at(self.sample, rivals[0])
+        heights, most = [], comparable(cancellation_at(self.sample, rivals[0]))
         for rival in rivals:
             height = -np.inf
             if cancellation_at(self.sample, rival) < most:
