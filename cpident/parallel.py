@@ -5,6 +5,7 @@ runs with one BLAS thread wherever it runs. That keeps workers from competing fo
 order of floating-point sums, and so the results, independent of the number of workers.
 """
 
+import logging
 import os
 import threading
 import time
@@ -148,8 +149,18 @@ def _client(scheduler: Any) -> Iterator[Any]:
         client = Client(scheduler, timeout=_CONNECT_SECONDS, set_as_default=False)
     except (OSError, ValueError) as error:
         raise InputError(f"cannot reach a Dask scheduler at {scheduler!r}: {error}") from None
-    with client:
-        yield client
+    # Losing the scheduler raises WorkerLost; Dask would also log the traceback of its attempt to reconnect.
+    log = logging.getLogger("distributed.client")
+    log.addFilter(_has_no_traceback)
+    try:
+        with client:
+            yield client
+    finally:
+        log.removeFilter(_has_no_traceback)
+
+
+def _has_no_traceback(record: logging.LogRecord) -> bool:
+    return not record.exc_info
 
 
 class _ClusterBackend(ParallelBackendBase):

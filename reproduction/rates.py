@@ -66,8 +66,9 @@ def slope(errors: pd.DataFrame) -> str:
 
 
 def with_bounds(result: Study) -> pd.DataFrame:
-    """The records, each with the bounds at its own true parameters. They fall as 1 / sqrt(T)."""
-    grid, records = Grid(**result.settings), result.records.assign(bound_A=np.nan, bound_B=np.nan)
+    """The free fits, each with the bounds at its own true parameters. They fall as 1 / sqrt(T)."""
+    grid = Grid(**result.settings)
+    records = result.records.query("method == 'qmle'").assign(bound_A=np.nan, bound_B=np.nan)
     for (design, p, q, number), group in records.groupby(["design", "p", "q", "replication"]):
         truth = grid.simulate(Replication(design, int(p), int(q), 1, int(number)))
         bounds = cramer_rao(truth.A, truth.B, truth.factor_cov, truth.noise_var, 100)

@@ -12,7 +12,7 @@ from reproduction import paper
 from reproduction.common import markdown, run, study, study_parser
 
 SIZES = [(p, q, T) for p, q in paper.SHAPES for T in paper.PERIODS]
-QMLE = {"interior": ["qmle"], "full-rank": ["qmle"], "boundary": ["qmle-verdict", "qmle"]}
+QMLE = {"interior": ["qmle-verdict", "qmle"], "full-rank": ["qmle"], "boundary": ["qmle-verdict", "qmle"]}
 COMPARISONS: dict[str, Any] = {
     "interior": ["cp-unified"],
     "full-rank": ["cp-unified", "iso"],
