@@ -79,9 +79,7 @@ def minors(A: Any, B: Any) -> list[Any]:
     d, reduced = pair.shape[2], [ideal.row_basis(to_matrix(M)) for M in (pair.A, pair.B)]
     r, s = (M.nrows() for M in reduced)
     if r * (r - 1) * s * (s - 1) * d * (d - 1) // 8 > _MAX_COEFFICIENTS:
-        raise InputError(
-            f"at ranks ({r}, {s}) and d = {d} the minors have over {_MAX_COEFFICIENTS:,} terms; certify needs none"
-        )
+        raise InputError(f"at ranks ({r}, {s}) and d = {d} the minors have over {_MAX_COEFFICIENTS:,} terms")
     exponents = ideal.product_exponents(d)
     rows = ideal.minor_coefficients(*reduced)
     return expressions.to_sympy(([[e, encode(c)] for e, c in zip(exponents, row) if c] for row in rows), d)

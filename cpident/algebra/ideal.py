@@ -61,7 +61,7 @@ def groebner(A: Rows, B: Rows, order: str, budget: Budget) -> fmpz_mpoly_vec:
 
 
 def _has_every_product(A: fmpq_mat, B: fmpq_mat) -> bool:
-    """Full column rank on one side and no parallel columns on the other, which spares forming the minors."""
+    """Full column rank on one side and no parallel columns on the other: no minor need be formed."""
     for full, other in ((A, B), (B, A)):
         G = other.transpose() * other
         if full.nrows() == full.ncols():

@@ -13,7 +13,7 @@ _BATCH = 2**21
 
 
 class Kruskal(NamedTuple):
-    """The k-ranks of A and B, and whether they add up to d + 2 or more, which is sufficient but not necessary."""
+    """The k-ranks of A and B, and whether they add up to d + 2: a sufficient condition, not a necessary one."""
 
     k_A: int
     k_B: int
@@ -29,7 +29,7 @@ def subsets_needed(rank: int, d: int) -> int:
 
 
 def k_rank(M: np.ndarray, rank: int) -> int:
-    """The k-rank of an integer matrix of known rank. The time is exponential in the rank unless that is full."""
+    """The k-rank of an integer matrix of known rank. The time is exponential in a rank below d."""
     d = M.shape[1]
     if rank == d:
         return d

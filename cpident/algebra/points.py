@@ -97,12 +97,12 @@ class ZeroSet:
             while f(root) == 0:
                 f, multiplicities[i] = f // nmod_poly([-root, 1], prime), multiplicities[i] + 1
         scale = modular.multiply(self.weights % prime, X[0], prime)
-        # Where one a has several b's, the lambda found depends on a random vector: so ask twice.
-        tables = [
-            self._table(scheme, f, whole // f, scale) if f.degree() > 0 else None
-            for _ in range(2 if prime == self.context.prime else 1)
-        ]
-        return _Image(scheme, multiplicities, tables[0] if np.array_equal(tables[0], tables[-1]) else None)
+        table = self._table(scheme, f, whole // f, scale) if f.degree() > 0 else None
+        if table is not None and prime == self.context.prime:
+            # Where one a has several b's, the lambda found depends on a random vector: so ask twice.
+            again = self._table(scheme, f, whole // f, scale)
+            table = table if again is not None and np.array_equal(table, again) else None
+        return _Image(scheme, multiplicities, table)
 
     def _table(
         self, scheme: Scheme, f: nmod_poly, cofactor: nmod_poly, scale: np.ndarray

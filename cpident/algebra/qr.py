@@ -1,6 +1,5 @@
 """QR reduction without square roots, so that it stays in the rationals."""
 
-from fractions import Fraction
 from typing import NamedTuple
 
 import numpy as np

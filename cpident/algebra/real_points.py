@@ -72,7 +72,7 @@ def _evaluate(
 
 
 def refine(pencil: np.ndarray, node: dict, bits: int) -> list[arb]:
-    """Balls around the zero that an algebraic or interval certificate proves, accurate to about `bits` bits."""
+    """Balls around the zero of an algebraic or interval certificate, accurate to about `bits` bits."""
     with ctx.workprec(2 * bits + node["bits"]):
         if node["kind"] == "algebraic":
             f, point, _ = polynomial_matrix(pencil, node)

@@ -126,7 +126,7 @@ class Subpair:
 
     @property
     def kernel_edges(self) -> list[Edge]:
-        """Where no columns are parallel, the products lambda_i lambda_j that no combination of minors equals."""
+        """The products lambda_i lambda_j that are no combination of minors, if no columns are parallel."""
         return [(i, j) for i, j in self.live_edges[self.omega_kernel.any(axis=1)].tolist()]
 
     def omega_columns(self, edges: list[Edge]) -> np.ndarray:

@@ -62,16 +62,21 @@ class Checker:
 
     def verdict(self, report: Node) -> None:
         proof = report["certificate"]["decision"]
-        part = self.family.restrict(proof)
         if report["verdict"] == "identifiable":
-            require(part.d == self.family.d, "the proof leaves out a column")
-            same(report["complex_identifiable"], check_only_axes(part, proof), "complex_identifiable")
+            same(report["complex_identifiable"], self.only_axes(proof), "complex_identifiable")
             same(report["witness"], None, "the witness")
-            self._counted_in_degree_two = proof["kind"] == "count" and proof["dimensions"] == [part.d] * 2
         else:
             same(report["verdict"], "not_identifiable", "the verdict")
             same(report["complex_identifiable"], False, "complex_identifiable")
-            self._witness(report["witness"], part, proof)
+            self._witness(report["witness"], self.family.restrict(proof), proof)
+
+    def only_axes(self, proof: Node) -> bool | None:
+        """Check a proof of identifiability, and return what it shows over the complex numbers."""
+        part = self.family.restrict(proof)
+        require(part.d == self.family.d, "the proof leaves out a column")
+        over_complex = check_only_axes(part, proof)
+        self._counted_in_degree_two = proof["kind"] == "count" and proof["dimensions"] == [part.d] * 2
+        return over_complex
 
     def _witness(self, claim: Node, part: Family, proof: Node) -> None:
         point = dict(zip(part.columns, enclose_zero(part.pencil, proof)))
@@ -88,7 +93,8 @@ class Checker:
 
     def geometry(self, report: Node) -> None:
         """The region, the degenerate axes and the exponent (Lemma 10)."""
-        region, bounds, listed = None, None, []
+        bounds: list[int | None] | None = None
+        region, listed = None, []
         if report["verdict"] == "identifiable":
             degenerate = [axis for axis in range(self.family.d) if self.family.corank(axis)]
             region, bounds = ("boundary", [2, None]) if degenerate else ("interior", [1, 1])

@@ -35,7 +35,7 @@ def load(text: str | bytes, max_bytes: int = MAX_BYTES) -> Node:
     require(isinstance(document, dict) and "format" in document, "this is not a cpident report")
     require(
         type(document["format"]) is int and document["format"] == FORMAT,
-        f"the report has format {document['format']!r:.40}, and this version of cpident reads format {FORMAT}",
+        f"the report has format {document['format']!r:.40}, and this cpident reads format {FORMAT}",
     )
     return document
 

@@ -31,15 +31,11 @@ class Family:
     @classmethod
     def of(cls, A: fmpq_mat, B: fmpq_mat, prime: int) -> "Family":
         """Multiply each row by its least common denominator, which changes no zero (Lemma 1)."""
-        cleared = [
-            np.array(
-                [[int(x) for x in fmpq_mat([row]).numer_denom()[0].entries()] for row in M.tolist()], object
-            )
-            for M in (A, B)
-        ]
-        return cls(
-            cleared[0], cleared[1], *(list(range(n)) for n in (A.ncols(), A.nrows(), B.nrows())), prime
+        first, second = (
+            np.vstack([integers(fmpq_mat([row]).numer_denom()[0]) for row in M.tolist()]) for M in (A, B)
         )
+        columns, rows_A, rows_B = (list(range(n)) for n in (A.ncols(), A.nrows(), B.nrows()))
+        return cls(first, second, columns, rows_A, rows_B, prime)
 
     def restrict(self, node: Node) -> "Family":
         """The columns that a node names, on rows that are checked to be a basis (Lemma 1)."""
@@ -107,7 +103,7 @@ class Family:
         """A nonzero column of J whose index is not tied is independent of the rest (Lemma 2)."""
         if axis not in self._jacobian_ranks:
             nonzero = self.apart[axis]
-            edges = [(axis, j) for j in np.flatnonzero(nonzero & self.tied)]
+            edges = [(axis, j) for j in np.flatnonzero(nonzero & self.tied).tolist()]
             rest = self.edge_rank(edges, (len(self.A) - 1) * (len(self.B) - 1))
             self._jacobian_ranks[axis] = int((nonzero & ~self.tied).sum()) + rest
         return self._jacobian_ranks[axis]

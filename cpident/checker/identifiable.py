@@ -66,11 +66,16 @@ def _blocks(family: Family, node: Node) -> bool | None:
 
 def _cliques(family: Family, node: Node) -> bool | None:
     over_complex = _check_parts(family, check_cover(family, node), node)
-    return None if node["tetrads"] and over_complex else over_complex
+    if not node["tetrads"] or over_complex is False:
+        return over_complex
+    # A sum of squares says nothing of complex zeros, but in a square system Bezout's theorem does.
+    r, s, d = len(family.A), len(family.B), family.d
+    square = d == (r - 1) * (s - 1) + 1 and comb(r + s - 2, r - 1) > d
+    return False if square and not any(map(family.corank, range(d))) else None
 
 
 def check_cover(family: Family, node: Node) -> list[Family]:
-    """A zero's support is a clique of the products that need not vanish, and each lies in a part (Lemma 8)."""
+    """A zero's support is a clique of the products that need not vanish; each is in a part (Lemma 8)."""
     import networkx
 
     chosen = {frozenset(subset(edge, family.columns)) for edge in node["edges"]}

@@ -26,6 +26,11 @@ class Count:
             return ZeroSet(pair.pencil.transpose(1, 0, 2), pair.context, pair.B)
         return ZeroSet(pair.pencil, pair.context, pair.A)
 
+    @property
+    def answer_length(self) -> int:
+        """In proportion to the bits that the extra zeros take to write down exactly."""
+        return self.zeros.others**2 * self.pair.bits if self.zeros.is_finite else 0
+
     @cached_property
     def points(self) -> Points | None:
         self.pair.context.budget.stage(f"solving exactly for {self.zeros.others} complex zeros")

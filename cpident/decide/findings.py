@@ -1,4 +1,4 @@
-"""One whole decision, as a series of ever fuller findings. The checker has passed each before it is yielded."""
+"""One whole decision, as ever fuller findings. The checker has passed each before it is yielded."""
 
 from collections.abc import Iterator
 from contextlib import suppress
@@ -93,7 +93,8 @@ def _attempt(A: fmpq_mat, B: fmpq_mat, pair: Subpair) -> Iterator[dict]:
         budget.stage("checking the certificate")
         certificate = {**certificate, "decision": proof, "axes": []}
         found = {**found, **_verdict(checker, pair, proof), "certificate": certificate}
-        checker.verdict(found)
+        if is_witness(proof):
+            checker.verdict(found)
         checker.geometry(found)
         yield found
     if found["region"] == "boundary":
@@ -129,7 +130,7 @@ def _verdict(checker: Checker, pair: Subpair, proof: dict) -> dict:
         return {
             "verdict": "identifiable",
             "reason": reason(proof, None),
-            "complex_identifiable": _over_complex(proof),
+            "complex_identifiable": checker.only_axes(proof),
             "region": "boundary" if pair.degenerate else "interior",
             "exponent": None if pair.degenerate else 1,
             "exponent_bounds": [2, None] if pair.degenerate else [1, 1],
@@ -144,13 +145,6 @@ def _verdict(checker: Checker, pair: Subpair, proof: dict) -> dict:
     witness = {"kind": kind, "support": sorted(point), "coefficients": coefficients}
     verdict = {"verdict": "not_identifiable", "reason": reason(proof, witness), "complex_identifiable": False}
     return {**verdict, "witness": witness}
-
-
-def _over_complex(proof: dict) -> bool | None:
-    parts = [_over_complex(part) for part in proof.get("parts", [])]
-    if proof.get("non_real") or False in parts:
-        return False
-    return None if proof.get("tetrads") or None in parts else True
 
 
 def _exponent(A: fmpq_mat, B: fmpq_mat, pair: Subpair, certificate: dict) -> dict:

@@ -15,7 +15,7 @@ def refute(pair: Subpair) -> dict | None:
 
     Each of these makes some J deficient, save a lone zero column.
     """
-    for axis in np.flatnonzero(~(pair.A_mod.any(axis=0) & pair.B_mod.any(axis=0))):
+    for axis in np.flatnonzero(~(pair.A_mod.any(axis=0) & pair.B_mod.any(axis=0))).tolist():
         return pair.restrict([axis]).node(**rational_zero([1]))
     if not pair.degenerate:
         return None

@@ -41,7 +41,7 @@ def _balance(M: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
 
 
 def guesses(pair: Subpair, starts: int) -> list[Guess]:
-    """Zeros that Gauss-Newton finds from random points and from points near the axes, least like an axis first."""
+    """Zeros that Gauss-Newton finds from random points and from near the axes, least like an axis first."""
     A, B, units = balanced(pair)
     lengths = np.ones(pair.d)
     for _ in range(3):

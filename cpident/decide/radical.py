@@ -17,7 +17,7 @@ from cpident.algebra.context import Budget, Unlucky
 from cpident.algebra.expressions import Terms
 from cpident.algebra.points import Points
 from cpident.algebra.rational import primitive, to_matrix
-from cpident.algebra.real_points import exact_zero, real_components
+from cpident.algebra.real_points import exact_zero, rational_zero, real_components
 from cpident.algebra.subpair import Subpair
 from cpident.checker.claims import Checker
 from cpident.checker.document import rational, rationals
@@ -150,7 +150,7 @@ def _masked(forms: list[fmpq_mpoly], count: Count, points: Points) -> list[fmpq_
 
 
 def _by_lines(forms: list[fmpq_mpoly], pair: Subpair, family: Family) -> bool | None:
-    """Try random points of the linear spaces of zeros that share an axis's a or b, or give the zero matrix."""
+    """Try random points of the linear spaces of zeros that have an axis's a, or its b."""
     for A, B in ((family.A, family.B), (family.B, family.A)):
         for axis in pair.degenerate:
             pair.context.budget.proceed()
@@ -158,8 +158,8 @@ def _by_lines(forms: list[fmpq_mpoly], pair: Subpair, family: Family) -> bool | 
             grams = normals.transpose() * normals, exact(B).transpose() * exact(B)
             space = kernel(fmpq_mat(pair.d, pair.d, [x * y for x, y in zip(*(G.entries() for G in grams))]))
             weights = pair.context.small_integers(2**30, space.ncols(), 1)
-            zero = {"kind": "rational", "lambda": [str(x) for x in (space * exact(weights)).entries()]}
-            if _nonzero_at(forms, pair.node(**zero), family):
+            point = (space * exact(weights)).entries()
+            if any(point) and _nonzero_at(forms, pair.node(**rational_zero(point)), family):
                 return False
     return None
 
@@ -177,8 +177,8 @@ def _by_slices(forms: list[fmpq_mpoly], pair: Subpair, family: Family) -> bool |
 
 def _by_powers(forms: list[fmpq_mpoly], pair: Subpair, family: Family) -> bool | None:
     pair.context.budget.proceed(heavy=True)
-    rows = (tuple(tuple(row) for row in M) for M in (family.A, family.B))
-    basis = ideal.groebner(*rows, "grevlex", pair.context.budget)
+    A, B = (tuple(map(tuple, M)) for M in (family.A, family.B))
+    basis = ideal.groebner(A, B, "grevlex", pair.context.budget)
     context = ideal.ring(pair.d, "grevlex")
     for f in forms:
         exponents = [tuple(e[j] for j in pair.columns) for e in f.monoms()]

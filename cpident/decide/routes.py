@@ -4,7 +4,7 @@ Each route returns a certificate or None. A certificate of kind rational, algebr
 extra zero; the other kinds prove that there is none.
 """
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from functools import cache
 
 from flint import fmpq
@@ -18,8 +18,8 @@ from cpident.decide.count import Count
 WITNESS_KINDS = ("rational", "algebraic", "interval")
 # Past this many live columns of Omega, the count in degree two is the cheaper test of its rank.
 CHEAP_OMEGA, LARGEST_OMEGA = 1000, 6000
-# An exact witness's length goes as (extra zeros)^2 (bits in an entry); past this, a box is much quicker.
-_SHORT_ANSWER = 150
+# Past these lengths of the exact zeros, a box is the quicker witness, and a sum of squares the quicker proof.
+_SHORT_ANSWER, _LONG_ANSWER = 150, 600
 _GUESSES, _RANDOM_SLICES = 6, 6
 
 
@@ -39,20 +39,19 @@ def _attempts(pair: Subpair) -> Iterator[dict | None]:
     yield linear.refute(pair)
     yield _by_omega(pair) if len(pair.live_edges) <= CHEAP_OMEGA else _by_blocks(pair)
     count = Count(pair)
-    by_guessing: Callable[[], dict | None] = cache(lambda: _by_guessing(pair, 64))
+    by_guessing, by_squares = cache(lambda: _by_guessing(pair, 64)), cache(lambda: _by_squares(pair))
     if pair.excess > 0:
         yield _by_first_columns(pair)
     else:
-        if count.cost > HEAVY_COST or (
-            count.zeros.is_finite and count.zeros.others**2 * pair.bits > _SHORT_ANSWER
-        ):
+        if count.cost > HEAVY_COST or count.answer_length > _SHORT_ANSWER:
             yield by_guessing()
+        if count.answer_length > _LONG_ANSWER:
+            yield by_squares()
         yield count.decide()
     yield by_guessing()
     if CHEAP_OMEGA < len(pair.live_edges) <= LARGEST_OMEGA:
         yield _by_omega(pair)
-    if len(pair.live_edges) <= LARGEST_OMEGA:
-        yield _by_squares(pair)
+    yield by_squares()
     for _ in range(_RANDOM_SLICES):
         yield _by_slicing(pair, None)
     yield _by_guessing(pair, 1024)
@@ -86,7 +85,7 @@ def _by_cliques(pair: Subpair, left: list[Edge], tetrads: list[list]) -> dict | 
 
 
 def _by_squares(pair: Subpair) -> dict | None:
-    found = squares.confine(pair)
+    found = squares.confine(pair) if len(pair.live_edges) <= CHEAP_OMEGA else None
     return None if found is None else _by_cliques(pair, found[1], found[0])
 
 

@@ -13,6 +13,7 @@ from flint import fmpq, fmpq_mat
 from cpident.algebra import modular
 from cpident.algebra.context import Budget
 from cpident.algebra.rational import encode, to_fmpq
+from cpident.algebra.real_points import power_of_two
 from cpident.algebra.subpair import Edge, Subpair
 from cpident.checker.linear import echelon, exact, integers, is_semidefinite, kernel
 from cpident.checker.local import Germ
@@ -80,22 +81,17 @@ def _independent_tetrads(pair: Subpair, edges: list[Edge], basis: np.ndarray) ->
 
 def definite_combination(forms: list[fmpq_mat], budget: Budget) -> list[fmpq] | None:
     """Rational weights that make a combination of symmetric matrices positive definite, if some are found."""
-    forms_kept = [k for k, form in enumerate(forms) if any(form.entries())]
-    if not forms_kept:
+    sizes = {k: max(map(abs, form.entries())) for k, form in enumerate(forms) if any(form.entries())}
+    if not sizes:
         return None
     n = forms[0].nrows()
-    # Independent combinations with orthogonal coefficient vectors, exactly, so that floats lose nothing.
-    rows = fmpq_mat([forms[k].entries() for k in forms_kept])
-    independent = [forms_kept[k] for k in echelon(rows.transpose())]
-    reduced = echelon(rows)
-    sizes = [max(abs(x) for x in row) for row in reduced.values()]
-    floats = np.array([[float(x / size) for x in row] for row, size in zip(reduced.values(), sizes)])
+    units = {k: power_of_two(size.q.bit_length() - size.p.bit_length()) for k, size in sizes.items()}
+    floats = np.array([[float(x * unit) for x in forms[k].entries()] for k, unit in units.items()])
     found = _deepest_point(floats.reshape(-1, n, n), budget)
     if found is None:
         return None
-    target = fmpq_mat([[to_fmpq(x) / size] for x, size in zip(found, sizes)])
-    at_pivots = fmpq_mat([[forms[k].entries()[pivot] for k in independent] for pivot in reduced])
-    weights = dict(zip(independent, at_pivots.solve(target).entries()))
+    scale = max(units.values())
+    weights = {k: to_fmpq(x) * unit / scale for x, (k, unit) in zip(found, units.items())}
     total = sum((forms[k] * w for k, w in weights.items()), fmpq_mat(n, n))
     if not (is_semidefinite(total) and total.rank() == n):
         return None

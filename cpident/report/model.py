@@ -48,7 +48,7 @@ class DegenerateAxis:
 
 @dataclass(frozen=True, repr=False)
 class Report:
-    """The verdict on a pair (A, B). Every field is exact, and None where it does not apply or was not reached.
+    """The verdict on a pair (A, B). Fields are exact, and None where they do not apply or were not reached.
 
     The margin, the fragility and the k-ranks are computed on first use.
     """
@@ -77,7 +77,7 @@ class Report:
 
     @cached_property
     def kruskal(self) -> Kruskal:
-        """The two k-ranks and whether Kruskal's condition holds. The time is exponential in a rank below d."""
+        """The k-ranks and whether Kruskal's condition holds. The time is exponential in a rank below d."""
         matrices = [cleared(M) for M in (self.A, self.B)]
         k_A, k_B = map(k_rank, matrices, self.ranks or [exact(M).rank() for M in matrices])
         return Kruskal(k_A, k_B, k_A + k_B >= self.pair.shape[2] + 2)
@@ -100,14 +100,14 @@ class Report:
 
     @cached_property
     def radius(self) -> float:
-        """Every pair whose columns move by at most this share of their length is identifiable; 0 if none is proved."""
+        """Moving each column by up to this share of its length is proved to keep the pair identifiable."""
         from cpident.geometry.margin import safe_radius
 
         return safe_radius(self.pair, self.margin)
 
     @cached_property
     def jacobian_singular_values(self) -> tuple[float, ...]:
-        """The smallest singular value of each J for unit columns, in floats; exactly 0 where J is deficient."""
+        """The smallest singular value of each J for unit columns, in floats; 0 where J is deficient."""
         from cpident.geometry.margin import jacobian_singular_values
 
         values, full = jacobian_singular_values(self.pair), self.pair.shape[2] - 1

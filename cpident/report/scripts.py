@@ -18,7 +18,7 @@ cpident's verdict: {verdict}."""
 
 _SINGULAR = """\
 {question}
-LIB "primdec.lib";
+LIB "rootsmr.lib";
 LIB "realrad.lib";
 int d = {d};
 ring R = 0, (l(1..d)), dp;
@@ -49,10 +49,14 @@ extra = std(extra);
 int over_C = nonzero && dim(extra) <= 0;
 printf("identifiable over C: %s", over_C);
 
-// Over the reals: what is left must have no real point in any chart l(i) = 1.
+// Over the reals: what is left must have no real point whose first nonzero coordinate is l(i) = 1.
 int over_R = nonzero;
+ideal chart;
 for (i = 1; i <= d && over_R && !over_C; i++) {{
-  if (reduce(1, std(realrad(extra + (l(i) - 1)))) != 0) {{ over_R = 0; }}
+  chart = std(extra + (l(i) - 1));
+  if (dim(chart) == 0) {{ over_R = nrRootsDeterm(chart) == 0; }}
+  if (dim(chart) > 0) {{ over_R = reduce(1, std(realrad(chart))) == 0; }}
+  extra = extra + l(i);
 }}
 printf("identifiable over R: %s", over_R);
 quit;
@@ -77,9 +81,9 @@ print("identifiable over C: " | toString overC);
 
 -- Over the reals: count the real points in each chart l_i = 1, where they are finitely many.
 realPoints = x -> (chart := extra + ideal(x - 1); if dim chart < 0 then 0 else traceCount(R / chart));
-overR = if overC or not nonzero then overC
+overR = (if overC or not nonzero then overC
     else if dim extra == 1 then all(gens R, x -> realPoints x == 0)
-    else "not settled here: the other complex zeros fill a curve or more";
+    else "not settled here: the other complex zeros fill a curve or more");
 print("identifiable over R: " | toString overR);
 """
 

@@ -39,7 +39,7 @@ def to_json(report: Report) -> str:
         "fragile": fragility.fragile,
         "fragility": {"note": fragility.note, "proved": fragility.proved},
     }
-    document = claims(report)
+    document = _proved_fields(report)
     evidence = {key: document.pop(key) for key in ("A", "B", "certificate")}
     document |= {"kruskal": _kruskal(report, report._quick_kruskal), **numerical}
     document |= {"labels": dataclasses.asdict(pair.labels), **evidence}
@@ -48,10 +48,9 @@ def to_json(report: Report) -> str:
     return "{\n" + ",\n".join(lines) + "\n}\n"
 
 
-def claims(report: Report) -> dict:
-    """All that the checker reads, without computing anything that has not been asked for yet."""
-    witness, known = report.witness, vars(report)
-    document = {
+def _proved_fields(report: Report) -> dict:
+    witness = report.witness
+    return {
         "format": FORMAT,
         **{name: getattr(report, name) for name in _PLAIN},
         "complex_identifiable": report.complex_identifiable,
@@ -64,6 +63,11 @@ def claims(report: Report) -> dict:
         "B": [encode_all(row) for row in report.B],
         "certificate": report.certificate,
     }
+
+
+def claims(report: Report) -> dict:
+    """All that the checker reads, without computing anything that has not been asked for yet."""
+    document, known = _proved_fields(report), vars(report)
     if "kruskal" in known:
         document["kruskal"] = _kruskal(report, report._quick_kruskal)
     if "margin" in known:

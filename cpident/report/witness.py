@@ -128,7 +128,7 @@ class Witness:
 
 
 def _factors(A: fmpq_mat, B: fmpq_mat, point: list[fmpq], like: int) -> tuple[list[fmpq], list[fmpq]]:
-    """a and b with A diag(point) B' = a b', read off its longest column; b is scaled like column `like` of B."""
+    """a and b with A diag(point) B' = a b', from its longest column; b is scaled like column `like` of B."""
     weighted = fmpq_mat([[x * w for x, w in zip(row, point)] for row in A.tolist()])
     rows, stretched = B.tolist(), (B * (weighted.transpose() * weighted)).tolist()
     j = max(range(len(rows)), key=lambda k: sum(x * y for x, y in zip(rows[k], stretched[k])))
