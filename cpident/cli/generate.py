@@ -3,6 +3,7 @@
 import argparse
 import json
 import os
+from collections.abc import Callable
 from fractions import Fraction
 from typing import Any
 
@@ -40,6 +41,16 @@ def add_parser(commands: Any) -> None:
     _kind(kinds, "paper", "the paper's 3 x 3, d = 5 boundary pair").set_defaults(
         make=lambda _: examples.paper()
     )
+
+    _path_kind(kinds, "path-out", examples.path_out, "to one that is not identifiable")
+    _path_kind(kinds, "path-along", examples.path_along, "along the boundary")
+    _path_kind(kinds, "path-in", examples.path_in, "into the interior")
+
+
+def _path_kind(kinds: Any, name: str, path: Callable[[str], Any], text: str) -> None:
+    parser = _kind(kinds, name, f"the paper's pair moved by t, {text}")
+    parser.add_argument("t", help="such as 0.01 or 1/100; write a negative fraction as -- -1/100")
+    parser.set_defaults(make=lambda options: path(options.t))
 
 
 def _kind(kinds: Any, name: str, text: str) -> argparse.ArgumentParser:

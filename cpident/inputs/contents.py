@@ -12,7 +12,7 @@ from cpident.errors import InputError
 from cpident.inputs import jsonfile
 from cpident.inputs.arrays import Table
 from cpident.inputs.binary import load_arrays
-from cpident.inputs.limits import MAX_PAIR_BYTES, MAX_PAIR_CELLS
+from cpident.inputs.limits import MAX_ENTRIES, MAX_PAIR_BYTES
 from cpident.inputs.numbers import quote
 from cpident.inputs.options import ReadOptions
 from cpident.inputs.sheets import load_sheets
@@ -80,11 +80,11 @@ def open_contents(source: Source, options: ReadOptions) -> Contents:
 def _from_text(data: bytes, options: ReadOptions, named_json: bool) -> Contents:
     text, encoding = decode(data, options.encoding)
     if named_json or jsonfile.looks_like_json(text):
-        document = jsonfile.load_json(text, MAX_PAIR_CELLS)
+        document = jsonfile.load_json(text, MAX_ENTRIES)
         values = jsonfile.json_matrices(document)
         contents = Contents({k: partial(_read_json, document, v) for k, v in values.items()}, any_two=False)
     else:
-        contents = _from_grid(split_grid(text, options.delimiter, options.decimal, MAX_PAIR_CELLS))
+        contents = _from_grid(split_grid(text, options.delimiter, options.decimal, MAX_ENTRIES))
     if not (encoding.startswith("utf") or options.encoding):
         note = f"the text is not UTF-8 and was read as {encoding}; if labels look wrong, pass --encoding"
         contents = replace(contents, notes=(note,))
@@ -128,7 +128,7 @@ def _loaders(named: dict[str, blocks.Block], delimiter: str) -> dict[str, Loader
 
 
 def _from_workbook(data: bytes) -> Contents:
-    sheets = load_sheets(data, MAX_PAIR_CELLS, MAX_PAIR_BYTES)
+    sheets = load_sheets(data, MAX_ENTRIES, MAX_PAIR_BYTES)
     sheets = {name: grid for name, grid in sheets.items() if len(sheets) == 1 or blocks.has_numbers(grid)}
     if len(sheets) != 1:
         return Contents({name: partial(_read_sheet, name, grid) for name, grid in sheets.items()})
@@ -151,7 +151,7 @@ def _read_sheet(name: str, grid: Grid, request: Request) -> Table:
 
 
 def _from_arrays(data: bytes) -> Contents:
-    arrays = load_arrays(data, MAX_PAIR_CELLS, MAX_PAIR_BYTES)
+    arrays = load_arrays(data, MAX_ENTRIES, MAX_PAIR_BYTES)
     if len(arrays) == 1:
         (array,) = arrays.values()
         if isinstance(array, np.ndarray) and array.ndim == 3 and len(array) == 2:

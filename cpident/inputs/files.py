@@ -1,7 +1,8 @@
 """A pair from one file or two."""
 
 import warnings
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from decimal import Decimal
 from fractions import Fraction
 from typing import TYPE_CHECKING, Any, NamedTuple
@@ -72,12 +73,21 @@ def load_pair(files: Sequence[Contents], options: ReadOptions, tolerance: float 
     tables = [_read(*job) for job in zip((files[0], files[-1]), loaders, requests)]
     notes += requests[0].notes + requests[1].notes
     with naming(" and ".join(dict.fromkeys(file.name for file in files))):
-        for option in sorted(requests[0].doubts.keys() & requests[1].doubts.keys()):
-            raise InputError(requests[0].doubts[option])
-        try:
+        for one, other in (requests, requests[::-1]):
+            for option, question in one.doubts.items():
+                if option in other.doubts or option in other.guesses:
+                    raise InputError(question)
+        with _adding(notes):
             return Loaded(as_pair(tables[0], tables[1], tolerance), tuple(dict.fromkeys(notes)))
-        except InputError as error:
-            raise InputError("\n  note: ".join([str(error), *notes])) from None
+
+
+@contextmanager
+def _adding(notes: list[str]) -> Iterator[None]:
+    """Show what was assumed beside an error, of which it may be the cause."""
+    try:
+        yield
+    except InputError as error:
+        raise InputError("\n  note: ".join([str(error), *notes])) from None
 
 
 def _both(file: Contents, options: ReadOptions, notes: list[str]) -> list[Loader]:
@@ -104,7 +114,7 @@ def _one(file: Contents, request: Request) -> Loader:
 
 
 def _read(file: Contents, loader: Loader, request: Request) -> Table:
-    with naming(file.name):
+    with naming(file.name), _adding(request.notes):
         table = as_table(loader(request), request.role)
     if not request.options.applies("transpose", request.role):
         return table

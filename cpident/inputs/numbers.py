@@ -18,7 +18,7 @@ _FRACTION = re.compile(r"([+-]?) *([0-9]+) */ *([+-]?)([0-9]+)")
 _NOT_FINITE = re.compile(r"[+-]?(?:(nan|na|<na>|n/a|#n/a|null|none)|inf|infinity|∞)", re.IGNORECASE)
 _COMPLEX = re.compile(r"\(?[0-9.eE+ -]*[0-9] ?\*?(?:[ijI]|im)\)?")
 _SIGNS = str.maketrans(dict.fromkeys("\u2212\u2010\u2011\u2012\u2013\u2014\ufe63\uff0d", "-"))
-_SIGNS |= str.maketrans("０１２３４５６７８９．／\u2044", "0123456789.//")
+_SIGNS |= str.maketrans(dict(zip("０１２３４５６７８９．／\u2044", "0123456789.//")))
 
 # Python's int() is quadratic, and its limit on digits can be set as low as 640.
 _SHORT = 600

@@ -51,13 +51,16 @@ def _unpacked(data: bytes, limit: int) -> tuple[io.BytesIO, bool]:
 
 def _rows(sheet: Any, max_cells: int) -> list[Row]:
     sheet.reset_dimensions()  # the declared range may be wrong, and either pad or cut the data
-    rows, count = [], 0
+    rows: list[Row] = []
+    count = 0
     for line, values in enumerate(sheet.iter_rows(values_only=True), 1):
         check_cells(count := count + len(values), max_cells)
         if line > _EXCEL_ROWS:
             raise InputError(
                 f"sheet {quote(sheet.title)} has more than Excel's limit of {_EXCEL_ROWS:,} rows"
             )
+        if not values and rows and not rows[-1].cells:
+            continue  # one empty row stands for a run of them
         cells = [_text(value) for value in values]
         while cells and not cells[-1]:
             cells.pop()
@@ -74,9 +77,10 @@ def _text(value: Any) -> str:
 def _check_formulas(sheet: Any, values: Grid) -> None:
     """A formula that was never computed reads as an empty cell, and a row of them would vanish."""
     sheet.reset_dimensions()
-    for cells, row in zip(sheet.iter_rows(), values.rows):
+    stored = {row.line: row.cells for row in values.rows}
+    for line, cells in enumerate(sheet.iter_rows(), 1):
         for j, cell in enumerate(cells):
-            if cell.data_type == "f" and not any(row.cells[j : j + 1]) and '""' not in str(cell.value):
+            if cell.data_type == "f" and not any(stored[line][j : j + 1]) and '""' not in str(cell.value):
                 raise InputError(
                     f"cell {cell.coordinate} of sheet {quote(sheet.title)} is a formula without a value; "
                     "open the workbook in a spreadsheet program and save it"

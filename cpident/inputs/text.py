@@ -22,7 +22,7 @@ _MARKS = {
 }
 _INVISIBLE = re.compile("[\ufeff\u200b\u200e\u200f\u2060\u202a-\u202e]")
 _BINARY = re.compile("[\x00-\x08]")
-_NEWLINE = re.compile("\r*\n|[\r\u2028\u2029]")
+_NEWLINE = re.compile("\r{0,2}\n|[\r\u2028\u2029]")
 _WORD = re.compile(r'"((?:[^"\\]|""|\\.)*)"(?!\S)|(\S+)')
 _DELIMITER_NAMES = {"tab": "\t", "\\t": "\t", "space": " ", "whitespace": " ", "comma": ",", "semicolon": ";"}
 _DELIMITERS = "\t;,| "  # in order of preference; a space stands for any run of white space

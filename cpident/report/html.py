@@ -16,7 +16,6 @@ _MAX_ROWS, _MAX_COLUMNS = 50, 20
 _GREEN, _AMBER, _RED, _GREY = "#2e8b57", "#d98e04", "#c0392b", "#888"
 _CELL = "text-align:left;vertical-align:top;padding:2px 14px 2px 0"
 _SYMBOLS = (
-    (r"_(\d+)", r"<sub>\1</sub>"),
     (r"\^\((.*?)\)", r"<sup>\1</sup>"),
     (r"(\d)e\+?(-?)0*(\d+)", r"\1·10<sup>\2\3</sup>"),
     *{"Omega": "Ω", "lambda": "λ", " x ": " × ", "&gt;=": "≥", "&lt;=": "≤", "~": "≈", "-": "−"}.items(),

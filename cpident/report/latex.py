@@ -38,7 +38,6 @@ _ACCENTS = dict(
 _SYMBOLS = (
     (r"\b(Omega|lambda)(?![a-z])", r"\\\1"),
     (r"diag", r"\\,\\mathrm{diag}"),
-    (r"_(\d+)", r"_{\1}"),
     (r"\^\((.*?)\)", r"^{\1}"),
     (r"(\d)e\+?(-?)0*(\d+)", r"\1 \\cdot 10^{\2\3}"),
     (r" x ", r" \\times "),
@@ -68,7 +67,7 @@ def _table(title: str, facts: list[Fact]) -> list[str]:
     return [
         r"\par\medskip\noindent",
         r"\begin{tabular}{@{}p{0.17\linewidth}@{}p{0.83\linewidth}@{}}",
-        rf"\multicolumn{{2}}{{@{{}}l}}{{\emph{{{title}}}}} \\ \hline",
+        rf"\multicolumn{{2}}{{@{{}}l}}{{\emph{{{title}}}}} \\ \hline\noalign{{\smallskip}}",
         *(rf"{_set(fact.label)} & \raggedright {_set(fact.text)} \tabularnewline" for fact in facts),
         r"\end{tabular}",
     ]
@@ -109,7 +108,7 @@ def _words(text: str) -> str:
 def _character(c: str) -> str:
     if c in _TEXT or c.isascii():
         return _TEXT.get(c, c)
-    base, *marks = unicodedata.normalize("NFD", c)
+    base, *marks = list(unicodedata.normalize("NFD", c))
     if base.isascii() and base.isalpha() and len(marks) == 1 and marks[0] in _ACCENTS:
         return f"\\{_ACCENTS[marks[0]]}{{{base}}}"
     if "α" <= c <= "ω" and c not in "ος":

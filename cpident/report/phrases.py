@@ -7,6 +7,7 @@ passes through `printable`, which leaves no NUL in it, so a label can never beco
 from collections.abc import Callable, Sequence
 from decimal import ROUND_CEILING, ROUND_FLOOR, Context, Decimal
 from fractions import Fraction
+from itertools import accumulate
 
 from cpident.inputs.pair import Rows
 from cpident.output import printable
@@ -16,7 +17,7 @@ _LONGEST_EXACT = 10**6
 
 
 def formula(text: str) -> str:
-    """Mark `text` as mathematics: Omega, lambda, a_1, T^(-1/4), 3 x 5, >=, 1.2e-05."""
+    """Mark `text` as mathematics: Omega, lambda, T^(-1/4), 3 x 5, >=, 1.2e-05."""
     return _MARK + text + _MARK
 
 
@@ -70,16 +71,19 @@ def approximate(value: Fraction, digits: int) -> str:
 
 
 def vector(name: str, values: Sequence[Fraction], room: int, exact: bool = True) -> str:
-    """'name = (1, 0, -2)'; where that is too long, the first entries that are not zero."""
+    """'name = (1, 0, -2)', or 'name[1, 3] = (1, -2)' with as many nonzero entries as there is room for."""
     exact = exact and is_short(values)
     texts = [str(x) if exact else approximate(x, 3) for x in values]
-    equals = "=" if exact else "~"
-    if len(", ".join(texts)) <= room:
+    equals, support = "=" if exact else "~", [j for j, x in enumerate(values) if x]
+    if len(", ".join(texts)) <= room and len(values) <= 2 * len(support) + 6:
         return formula(f"{name} {equals} ({', '.join(texts)})")
-    entries = [formula(f"{name}_{j + 1} {equals} {text}") for j, text in enumerate(texts) if values[j]]
-    if not entries:
+    if not support:
         return formula(f"{name} = 0")
-    return listed(entries, room) + (", the rest 0" if len(entries) < len(values) else "")
+    widths = accumulate(len(f"{j + 1}, {texts[j]}, ") for j in support)
+    shown = support[: max(1, sum(width <= room - 8 for width in widths))]
+    places, entries = ", ".join(str(j + 1) for j in shown), ", ".join(texts[j] for j in shown)
+    rest = f"{len(support) - len(shown)} more nonzero" if shown != support else "the rest 0"
+    return formula(f"{name}[{places}] {equals} ({entries})") + f", {rest}"
 
 
 def matrix_cells(rows: Rows, rounded: bool) -> tuple[list[list[str]], bool]:

@@ -18,9 +18,8 @@ _UNBROKEN = re.compile(r"ranks \(\d+, \d+\)|(?:axis|factor) \d+|a b'")
 
 def render_text(report: "Report") -> str:
     """At most 24 lines of 80 columns: details are left out until the rest fits."""
-    wording = describe(report, room=WIDTH - _INDENT, axes=3)
-    for detail in range(5, -1, -1):
-        lines = _lines(wording, detail)
+    for axes, detail in ((2, 4), (1, 4), (1, 3), (1, 2), (1, 1), (1, 0)):
+        lines = _lines(describe(report, WIDTH - _INDENT, axes), detail)
         if len(lines) <= HEIGHT:
             break
     return "\n".join(lines)

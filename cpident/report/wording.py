@@ -111,8 +111,14 @@ def _proved(report: "Report", room: int, axes: int) -> Iterator[Fact]:
     if report.exponent_bounds:
         meaning = ": arbitrarily near pairs are not identifiable" * (report.region == "boundary")
         yield Fact("exponent", f"Lojasiewicz {_exponent(report.exponent_bounds)}{meaning}")
-    for count, axis in enumerate(report.degenerate_axes[:axes]):
-        yield from _degenerate(report, axis, room, detail=5 if count else 0)
+    for axis in report.degenerate_axes[:axes]:
+        yield from _degenerate(report, axis, room)
+    if more := report.degenerate_axes[axes:]:
+        yield Fact(
+            "degenerate",
+            f"also {'axis' if len(more) == 1 else 'axes'} "
+            + listed([_axis(report, each.axis) for each in more], room - 25),
+        )
     yield from _ranks(report, room)
     if report.verdict == "identifiable" and report.complex_identifiable is False:
         yield Fact("complex", "other loadings exist, but none of them is real", 1)
@@ -139,9 +145,12 @@ def _exponent(bounds: tuple[int, int | None]) -> str:
 
 
 def _witness(report: "Report", witness: "Witness", room: int) -> Iterator[Fact]:
-    exact = witness.exact if witness.exact and is_short(witness.exact) else None
-    shown = vector("lambda", exact or [Fraction(x) for x in witness.coefficients], room - 11, bool(exact))
-    yield Fact("witness", shown + ("" if exact else f" ({_KINDS.get(witness.kind, 'rational')})"))
+    point = witness.exact or [Fraction(x) for x in witness.coefficients]
+    exact = witness.exact is not None and is_short(point)
+    if not exact:
+        point = [x / (point[witness.replaced] or 1) for x in point]
+    kind = "" if exact else f" ({_KINDS.get(witness.kind, 'rational')})"
+    yield Fact("witness", vector("lambda", point, room - 11, exact) + kind)
     factor = f"factor {_axis(report, witness.replaced)}"
     if witness.kind == "dependent_terms":
         yield Fact("", formula("A diag(lambda) B'") + f" is zero, so {factor} can be dropped")
@@ -149,13 +158,13 @@ def _witness(report: "Report", witness: "Witness", room: int) -> Iterator[Fact]:
         yield Fact("", formula("A diag(lambda) B'") + f" has rank one, and can replace {factor}")
 
 
-def _degenerate(report: "Report", axis: "DegenerateAxis", room: int, detail: int) -> Iterator[Fact]:
+def _degenerate(report: "Report", axis: "DegenerateAxis", room: int) -> Iterator[Fact]:
     multiplicity = [f"multiplicity {axis.multiplicity}"] if axis.multiplicity else []
     parts = [f"corank {axis.corank}", *multiplicity, _exponent(axis.exponent_bounds)]
-    yield Fact("degenerate", f"axis {_axis(report, axis.axis)}: {', '.join(parts)}", detail)
-    yield Fact("", "kernel direction " + vector("lambda", axis.kernel, room - 28), detail or 1)
+    yield Fact("degenerate", f"axis {_axis(report, axis.axis)}: {', '.join(parts)}")
+    yield Fact("", "kernel direction " + vector("lambda", axis.kernel, room - 28), 1)
     u, v = (vector(name, values, room - 20) for name, values in (("u", axis.u), ("v", axis.v)))
-    yield Fact("", f"bifurcation {u}; {v}", detail or 3)
+    yield Fact("", f"bifurcation {u}; {v}", 3)
 
 
 def _ranks(report: "Report", room: int) -> Iterator[Fact]:
@@ -166,20 +175,25 @@ def _ranks(report: "Report", room: int) -> Iterator[Fact]:
     if ranks:
         yield Fact("ranks", ", ".join(ranks))
     if report.jacobian_ranks and d > 1:
-        low = [
-            f"{rank} at axis {_axis(report, j)}"
-            for j, rank in enumerate(report.jacobian_ranks)
-            if rank < d - 1
-        ]
-        full = f"full rank {d - 1} at {'the others' if low else 'every axis'}"
-        parts = [f"rank {listed(low, room - 30)}"] * bool(low) + [full] * (len(low) < d)
-        yield Fact("Jacobians", "; ".join(parts) if len(low) < d else f"{parts[0]}, below {d - 1}")
-    if d > 1 and (kruskal := report._quick_kruskal):
+        yield Fact("Jacobians", _jacobians(report, report.jacobian_ranks, room))
+    if d > 1 and (kruskal := report._quick_kruskal) is not None:
         total = formula(f"{kruskal.k_A} + {kruskal.k_B} {'>=' if kruskal.holds else '<'} {d + 2}")
         outcome = "holds" if kruskal.holds else "fails"
         yield Fact("Kruskal", f"the sufficient condition {outcome}: k-ranks {total}", 3)
     elif d > 1 and report.ranks and sum(report.ranks) < d + 2:
         yield Fact("Kruskal", f"the sufficient condition fails: the ranks sum to less than {d + 2}", 3)
+
+
+def _jacobians(report: "Report", ranks: tuple[int, ...], room: int) -> str:
+    full = len(ranks) - 1
+    low = {j: rank for j, rank in enumerate(ranks) if rank != full}
+    if not low:
+        return f"full rank {full} at every axis"
+    found = " to ".join(map(str, sorted({min(low.values()), max(low.values())})))
+    if len(low) == len(ranks):
+        return f"rank {found} at every axis, below the full {full}"
+    axes = listed([_axis(report, j) for j in low], room - 35)
+    return f"rank {found} at {'axis' if len(low) == 1 else 'axes'} {axes}; full rank {full} at the others"
 
 
 def _numerical(report: "Report", room: int) -> Iterator[Fact]:

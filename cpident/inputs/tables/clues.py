@@ -23,7 +23,7 @@ class Reading(Enum):
     LABELS = auto()
     LIKELY_LABELS = auto()  # the user is told
     AMBIGUOUS = auto()  # the user is asked
-    DOUBTFUL_DATA = auto()  # the user is told, and asked if the other matrix raises the same doubt
+    DOUBTFUL_DATA = auto()  # the user is told, and asked if the other matrix looks the same
     LIKELY_DATA = auto()  # the user is told
     DATA = auto()
 
@@ -123,7 +123,7 @@ def read_column(
             if n > 2 and list(column) == sorted(column, key=int):
                 return Reading.AMBIGUOUS
     if not identifiers or n < 2:
-        return Reading.DATA
+        return Reading.LIKELY_DATA if start == 0 else Reading.DATA
     if decimals:
         if start is not None and n >= 3:
             return Reading.LIKELY_LABELS

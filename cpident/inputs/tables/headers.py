@@ -54,13 +54,21 @@ def _as_header(row: Row, rows: list[Row], delimiter: str) -> list[str] | None:
         cells = [cell for cell in (cells[0].lstrip("#% "), *cells[1:]) if cell]
         if not (clues.share_a_stem(cells) or (delimiter != " " and len(cells) > 1)):
             return None
-    could_be_title = delimiter == " " or len(cells) == 1
-    if not cells or (could_be_title and any(map(_PROSE.fullmatch, " ".join(cells).split()))):
+    if not cells or _is_title(cells, delimiter):
         return None
     missing = max(len(row.cells) for row in rows) - len(cells)
     if missing == 0 or (missing == 1 and _stands_over_labels(cells, rows, delimiter)):
         return [""] * missing + cells
     return None
+
+
+def _is_title(cells: list[str], delimiter: str) -> bool:
+    """Whether `cells` are a phrase that happens to fall into as many pieces as there are columns."""
+    if delimiter == " " or len(cells) == 1:
+        words = " ".join(cells).split()
+    else:
+        words = cells[0].split() if delimiter == "," and not clues.share_a_stem(cells[-2:]) else []
+    return (len(words) > 1 or len(cells) == 1) and any(map(_PROSE.fullmatch, words))
 
 
 def _stands_over_labels(names: list[str], rows: list[Row], delimiter: str) -> bool:

@@ -29,6 +29,7 @@ class Request:
     options: ReadOptions
     notes: list[str] = field(default_factory=list)
     doubts: dict[str, str] = field(default_factory=dict)  # an option, and the question that it answers
+    guesses: set[str] = field(default_factory=set)  # the options that were taken as given
 
     def settle(self, option: str, reading: Reading, cells: list[str]) -> bool:
         """Whether `cells` are labels: by the user's word, else by `reading`."""
@@ -45,6 +46,7 @@ class Request:
         if reading in (Reading.DOUBTFUL_DATA, Reading.LIKELY_DATA):
             self.notes.append(f"{subject} was read as numbers; if it is {what}, pass --{flag}")
         if reading is Reading.LIKELY_LABELS:
+            self.guesses.add(option)
             self.notes.append(f"{subject} was read as {what}; if it is numbers, pass --no-{flag}")
         return reading in (Reading.LABELS, Reading.LIKELY_LABELS)
 
@@ -55,6 +57,8 @@ def read_block(block: Block, delimiter: str, request: Request) -> Table:
     header = headers.text_header(above, rows, delimiter)
     if not header and request.settle("header", headers.numeric_header(rows, delimiter), rows[0].cells):
         header, rows = _take_header(rows, request.role)
+    if delimiter == "," and not (request.options.delimiter or request.options.decimal):
+        _check_split_decimals(rows, request)
     _check_rectangular(rows, request.role)
     if not header and delimiter and all(not row.cells[-1] for row in block.body):
         request.notes.append(f"the empty last column of {request.role} was left out")
@@ -159,22 +163,26 @@ def _first_column_is_labels(
 
 
 def _numbers(cells: list[list[str]], delimiter: str, options: ReadOptions) -> list[list[str]]:
-    if delimiter == "," and not (options.delimiter or options.decimal):
-        _refuse_split_decimals(cells)
     mark = decimal_mark(chain.from_iterable(cells), delimiter, options.decimal)
     return shortest_if_doubles([[plain_number(cell, mark) for cell in row] for row in cells])
 
 
-def _refuse_split_decimals(cells: list[list[str]]) -> None:
-    """Decimal commas taken for delimiters give themselves away by a leading or a negative zero."""
-    if len(cells[0]) % 2 or not all(cell.isdigit() for row in cells for cell in row[1::2]):
+def _check_split_decimals(rows: list[Row], request: Request) -> None:
+    """Decimal commas taken for delimiters leave pairs of integers, the second of them without a sign."""
+    if not all(row.cells[0].lstrip("-").isdigit() and all(map(str.isdigit, row.cells[1::2])) for row in rows):
         return
-    for row in cells:
-        for text in map(",".join, zip(row[::2], row[1::2])):
-            if re.fullmatch(r"[+-]?\d+,0\d+|-0,\d+", text):
-                raise InputError(
-                    f"{quote(text)} may be two integers or one decimal; pass --decimal . or --decimal ,"
-                )
+    widths = {len(row.cells) for row in rows}
+    texts = [f"{whole},{part}" for row in rows for whole, part in zip(row.cells[::2], row.cells[1::2])]
+    telling = [text for text in texts if re.fullmatch(r"-?\d+,0\d+|-0,\d+", text)]
+    if telling and not any(width % 2 for width in widths):
+        raise InputError(
+            f"{quote(telling[0])} may be one decimal or two integers; pass --decimal , or --decimal ."
+        )
+    likely = all(re.fullmatch(r"-?\d,\d*[1-9]", text) for text in texts)
+    if max(widths) == 2 and (1 in widths or (likely and any(len(row.cells[1]) > 1 for row in rows))):
+        request.notes.append(
+            f"{request.role} was read as two columns; if it is one of decimals, pass --decimal ,"
+        )
 
 
 def _is_total(label: str, cells: list[list[str]]) -> bool:

@@ -102,6 +102,8 @@ def test_names_choose_among_several_matrices():
         ("1,234\t5\n7\t8\n", "--decimal", {"decimal": ","}, [["1.234", 5], [7, 8]]),
         ("1,234\t5\n7\t8\n", "--decimal", {"decimal": "."}, [[1234, 5], [7, 8]]),
         ("1.234;5\n7;8\n", "--decimal", {"decimal": ","}, [[1234, 5], [7, 8]]),
+        ("3,5\n1\n", "--decimal", {"decimal": ","}, [["3.5"], [1]]),
+        ("Estimated loadings, 1964-2021\n0,1\n5,7\n", "--header", {"header": True}, [[5, 7]]),
         ("3,05\n1,25\n", "--decimal", {"decimal": ","}, [["3.05"], ["1.25"]]),
     ],
 )
