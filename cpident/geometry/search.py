@@ -9,7 +9,7 @@ from cpident.geometry import ratio, starts
 
 _POLISHED = 8
 # A value below this may hide a zero, and earns more work.
-_SUSPECT = 3e-3
+_SUSPECT = 1e-3
 
 
 @dataclass(frozen=True, eq=False)
@@ -91,9 +91,9 @@ class Landscape:
 
     def _best(self, points: np.ndarray, keep: int) -> list[Minimum]:
         """The distinct minima reached from the first `keep` distinct points, smallest first."""
-        found = self.descend(points[_distinct(points, keep)], 60 if keep > 1 else 12)
+        found = self.descend(points[starts.distinct(points, keep)], 60 if keep > 1 else 12)
         found.sort(key=lambda minimum: minimum.value)
-        return [found[i] for i in _distinct(np.array([minimum.point for minimum in found]), keep)]
+        return [found[i] for i in starts.distinct(np.array([minimum.point for minimum in found]), keep)]
 
     def _second_look(self, found: list[Minimum], keep: int, rng: np.random.Generator) -> list[Minimum]:
         """Search again among the few terms that carry the smallest values, balanced on their own."""
@@ -142,12 +142,3 @@ def _affordable(A: np.ndarray, B: np.ndarray) -> float:
     """How many descents fit into the budget, by a count of operations."""
     d, rows = A.shape[1], max(len(A), len(B))
     return 2e7 / (d * d * (rows + 30) + 2 * rows**3)
-
-
-def _distinct(points: np.ndarray, count: int) -> list[int]:
-    """The positions of the first `count` different directions."""
-    kept = [0]
-    for i, point in enumerate(points):
-        if len(kept) < count and np.abs(points[kept] @ point).max() < 1 - 1e-4:
-            kept.append(i)
-    return kept

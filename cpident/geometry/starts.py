@@ -57,6 +57,22 @@ def scattered(A: np.ndarray, B: np.ndarray, count: int, rng: np.random.Generator
     return points + 1e-3 * rng.standard_normal((count, d))
 
 
+def closest_rank_one(normals: np.ndarray, count: int, rng: np.random.Generator) -> tuple[np.ndarray, ...]:
+    """Unit u and v, a pair a row, at which sum_i (u' normals[i] v)^2 is locally least, and that sum."""
+    _, p, q = normals.shape
+    by_v, by_u = normals.reshape(-1, q).T, normals.swapaxes(0, 1).reshape(p, -1)
+    u, v = unit(rng.standard_normal((count, p))), unit(rng.standard_normal((count, q)))
+    for _ in range(20):
+        J_u, J_v = (v @ by_v).reshape(count, -1, p), (u @ by_u).reshape(count, -1, q)
+        residual = J_u @ u[:, :, None]
+        J = np.concatenate([J_u - residual * u[:, None], J_v - residual * v[:, None]], axis=2)
+        misfit = np.sum(residual**2, axis=(1, 2))
+        H = J.swapaxes(1, 2) @ J + (misfit[:, None, None] + 1e-12) * np.eye(p + q)
+        step = np.linalg.solve(H, J.swapaxes(1, 2) @ residual)[:, :, 0]
+        u, v = unit(u - step[:, :p]), unit(v - step[:, p:])
+    return u, v, misfit
+
+
 def rank_one_fits(A: np.ndarray, B: np.ndarray, count: int, rng: np.random.Generator) -> np.ndarray:
     """Coordinates of unit matrices u v' that lie locally closest to the span of the terms.
 
@@ -65,15 +81,15 @@ def rank_one_fits(A: np.ndarray, B: np.ndarray, count: int, rng: np.random.Gener
     """
     (p, d), q = A.shape, len(B)
     terms = (A[:, None] * B[None]).reshape(p * q, d)
-    normals = np.linalg.svd(terms)[0][:, d:].T.reshape(-1, p, q)
-    by_v, by_u = normals.reshape(-1, q).T, normals.swapaxes(0, 1).reshape(p, -1)
-    u, v = unit(rng.standard_normal((count, p))), unit(rng.standard_normal((count, q)))
-    for _ in range(20):
-        J_u, J_v = (v @ by_v).reshape(count, -1, p), (u @ by_u).reshape(count, -1, q)
-        residual = J_u @ u[:, :, None]
-        J = np.concatenate([J_u - residual * u[:, None], J_v - residual * v[:, None]], axis=2)
-        damping = np.sum(residual**2, axis=1)[:, :, None] + 1e-12
-        step = np.linalg.solve(J.swapaxes(1, 2) @ J + damping * np.eye(p + q), J.swapaxes(1, 2) @ residual)
-        u, v = unit(u - step[:, :p, 0]), unit(v - step[:, p:, 0])
+    u, v, _ = closest_rank_one(np.linalg.svd(terms)[0][:, d:].T.reshape(-1, p, q), count, rng)
     points = np.linalg.lstsq(terms, (u[:, :, None] * v[:, None]).reshape(count, -1).T, rcond=None)[0].T
     return points[axis_distance(points) > 1e-3]
+
+
+def distinct(points: np.ndarray, count: int) -> list[int]:
+    """The positions of the first `count` different directions among unit rows."""
+    kept = [0]
+    for i, point in enumerate(points):
+        if len(kept) < count and np.abs(points[kept] @ point).max() < 1 - 1e-4:
+            kept.append(i)
+    return kept

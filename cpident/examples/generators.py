@@ -1,0 +1,164 @@
+"""Seeded pairs of each kind, with small integer entries, certified before they are returned."""
+
+import time
+from collections.abc import Callable
+
+import numpy as np
+
+from cpident.api import certify
+from cpident.decide.deadline import seconds
+from cpident.errors import InputError
+from cpident.examples import cores, requests
+from cpident.examples.matrices import Matrices, extended, generic, has_distinct_columns, rank, with_rows
+from cpident.geometry.ratio import axis_distance
+from cpident.geometry.search import Landscape
+from cpident.geometry.shapes import generic_limit, square_order
+from cpident.report.model import Report
+
+_DRAWS = 5000
+# The Gale transform's entries and cost grow quickly with the number of rows.
+_LARGEST_GALE = 7
+
+
+def interior(
+    p: int,
+    q: int,
+    d: int,
+    ranks: tuple[int, int] | None = None,
+    seed: int = 0,
+    *,
+    timeout: float | None = 120.0,
+) -> Matrices:
+    """An identifiable pair in the interior, with A of size p x d and B of size q x d.
+
+    `ranks` are those of A and B, by default as large as possible. The pair lies outside K_Omega
+    whenever r1(r1 - 1) r2(r2 - 1) < 2d(d - 1), as for ranks (4, 5) and d = 12. Raises InputError if no
+    such pair exists, or if none is certified within `timeout` seconds.
+    """
+    p, q, d = requests.checked_shape(p, q, d)
+    r1, r2 = requests.checked_ranks(ranks, p, q, d)
+    requests.require_interior(r1, r2, d)
+    rare = d > generic_limit(r1, r2)
+
+    def draw(rng: np.random.Generator) -> Matrices | None:
+        if not rare:
+            core: Matrices | None = (generic(rng, r1, d), generic(rng, r2, d))
+        elif min(r1, r2) == 3 and max(r1, r2) <= _LARGEST_GALE:
+            core = _oriented(rng, cores.with_multiplicity(rng, max(r1, r2), 1), r1, r2)
+        else:
+            core = cores.real_directions(rng, r1, r2, d)
+        if core is None or (rare and _shows_extra_zero(core)):
+            return None
+        return with_rows(rng, core[0], p), with_rows(rng, core[1], q)
+
+    wanted = f"interior pair of ranks ({r1}, {r2}) with d = {d}"
+    return _certified(draw, lambda r: r.region == "interior" and r.ranks == (r1, r2), wanted, seed, timeout)
+
+
+def boundary(
+    p: int, q: int, d: int, exponent: int = 2, seed: int = 0, *, timeout: float | None = 120.0
+) -> Matrices:
+    """An identifiable pair on the boundary, with the given Lojasiewicz exponent.
+
+    Exponent 2 comes for p, q >= 3 and 5 <= d <= (p - 1)(q - 1), and for 3 x 3, d = 5. Exponents 3 and 4
+    come from 3 x 4, d = 7 up, and 5 to 7 from 3 x 5, d = 9 up. Raises InputError if no such pair
+    exists, or if none is certified within `timeout` seconds.
+    """
+    p, q, d = requests.checked_shape(p, q, d)
+    exponent = requests.whole(exponent, "exponent", 1)
+    requests.require_boundary(p, q, d, exponent)
+    wanted = f"{p} x {q} boundary pair with d = {d} and exponent {exponent}"
+    rows = _gale_rows(p, q, d, exponent, wanted)
+
+    def draw(rng: np.random.Generator) -> Matrices | None:
+        if rows is None:
+            core: Matrices | None = cores.double_axis(rng, p, q, d)
+        else:
+            core = _oriented(rng, cores.with_multiplicity(rng, rows, exponent), p, q)
+        if core is None or not all(map(has_distinct_columns, core)):
+            return None
+        return None if _shows_extra_zero(core) else extended(rng, core, p, q, d)
+
+    return _certified(
+        draw, lambda r: r.region == "boundary" and r.exponent == exponent, wanted, seed, timeout
+    )
+
+
+def non_identifiable(p: int, q: int, d: int, seed: int = 0, *, timeout: float | None = 120.0) -> Matrices:
+    """A pair that is not identifiable, for a reason as well hidden as the sizes allow.
+
+    The terms are independent if d <= pq. No columns are parallel if p, q >= 2 and d >= 3. From 3 x 3,
+    d = 5 up, a few of the terms sum to one more rank-one matrix. Raises InputError for d = 1, or if
+    no pair is certified within `timeout` seconds.
+    """
+    p, q, d = requests.checked_shape(p, q, d)
+    requests.require_non_identifiable(d)
+
+    def draw(rng: np.random.Generator) -> Matrices | None:
+        core = cores.extra_zero(rng, p, q, d)
+        if min(p, q) > 1 and d > 2 and not all(map(has_distinct_columns, core)):
+            return None
+        A, B = extended(rng, core, p, q, d)
+        return (A, B) if d > p * q or rank((A.T @ A) * (B.T @ B)) == d else None
+
+    wanted = f"non-identifiable {p} x {q} pair with d = {d}"
+    return _certified(draw, lambda r: r.verdict == "not_identifiable", wanted, seed, timeout)
+
+
+def _gale_rows(p: int, q: int, d: int, exponent: int, wanted: str) -> int | None:
+    """The rows of the 3 x rows core that carries the exponent; None where a double axis will do."""
+    unknown = f"no construction of a {wanted} is known, though one may exist"
+    if d > square_order(p, q):
+        raise InputError(f"{unknown}: above d = {square_order(p, q)} almost every pair has a curve of zeros")
+    if d == square_order(p, q) and d > 5:
+        if min(p, q) > 3 or max(p, q) > _LARGEST_GALE:
+            raise InputError(f"{unknown}: at this d nearly every pair has real extra zeros; try d = {d - 1}")
+        candidates = range(max(p, q), max(p, q) + 1)
+    elif exponent == 2:
+        return None
+    else:
+        candidates = range(4, min(max(p, q), (d + 1) // 2, _LARGEST_GALE) + 1)
+    for rows in candidates:
+        if cores.spare_zeros(rows) >= exponent - 1:
+            return rows
+    raise InputError(
+        f"{unknown}: exponents 3 and 4 are built from 3 x 4, d = 7 up, 5 to 7 from 3 x 5, d = 9, "
+        "8 to 11 from 3 x 6, d = 11, and 12 to 16 from 3 x 7, d = 13"
+    )
+
+
+def _oriented(rng: np.random.Generator, core: Matrices | None, p: int, q: int) -> Matrices | None:
+    """The core, with A and B exchanged or not, so that it fits into p and q rows."""
+    if core is None:
+        return None
+    fitting = [(A, B) for A, B in (core, core[::-1]) if len(A) <= p and len(B) <= q]
+    return fitting[rng.integers(len(fitting))]
+
+
+def _shows_extra_zero(pair: Matrices) -> bool:
+    """An unlucky draw costs `certify` far more than a good one, so floats weed most of them out."""
+    minima = Landscape(*(X.astype(float) for X in pair)).minima(effort=0.5)
+    return any(m.axis is None and m.value < 1e-13 and axis_distance(m.point) > 0.1 for m in minima)
+
+
+def _certified(
+    draw: Callable[[np.random.Generator], Matrices | None],
+    accept: Callable[[Report], bool],
+    wanted: str,
+    seed: int,
+    timeout: float | None,
+) -> Matrices:
+    """The first draw whose report is accepted. The clock can end the search, but never skips a draw."""
+    rng = np.random.default_rng(requests.whole(seed, "seed", 0))
+    deadline = time.monotonic() + seconds(timeout)
+    for _ in range(_DRAWS):
+        pair = draw(rng)
+        left = deadline - time.monotonic()
+        if pair is not None and left > 0 and accept(certify(*pair, timeout=left)):
+            return pair
+        if time.monotonic() >= deadline:
+            raise InputError(
+                f"no {wanted} could be certified within {timeout:g} s; raise `timeout`, or ask for fewer "
+                "factors (near d = (p - 1)(q - 1), certification reaches about 7 x 7)"
+            )
+    raise InputError(f"no {wanted} turned up in {_DRAWS} draws, though one may exist; try another seed")
