@@ -60,10 +60,11 @@ def add_reading_options(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument_group("reading, where the layout is not recognised").add_argument
     add("--table", "--sheet", metavar="NAME", help="words of a title, a sheet, an array, or a number from 1")
     add("--transpose", action="store_true", default=None, help="exchange rows and columns")
-    add("--shape", nargs="+", action=TwoNumbers, metavar=("P", "Q"), help="rows and columns of each matrix")
+    add("--shape", nargs="+", action=TwoNumbers, metavar=("P", "Q"), help="of each matrix, as 5 4 or 5x4")
     add("--order", choices=("C", "F"), help="series fill that shape by row (C, the default) or by column (F)")
-    for role in ("time", "row", "column", "value"):
-        add(f"--{role}", metavar="NAME", help=f"the {role} column" + " of a long table" * (role != "time"))
+    add("--time", metavar="NAME", help="the header of the periods")
+    for role, what in (("row", "row labels"), ("column", "column labels"), ("value", "values")):
+        add(f"--{role}", metavar="NAME", help=f"in a long table, the header of the {what}")
     add("--time-axis", type=int, metavar="AXIS", help="of a stored array: 0 is the first, -1 the last")
     add("--day-first", dest="dayfirst", action="store_const", const=True, help="03/04/2020 is 3 April")
     add("--month-first", dest="dayfirst", action="store_const", const=False, help="03/04/2020 is 4 March")

@@ -48,8 +48,8 @@ def add_parser(subparsers: Any) -> None:
 def run(args: argparse.Namespace) -> int:
     settle_file(args)
     check_outputs(args)
-    if args.output == "-":
-        raise InputError("a fit is saved to a file, not to standard output")
+    if args.output is not None and (args.output == "-" or args.output.lower().endswith((".csv", ".html"))):
+        raise InputError("-o saves the fit as a .npz file; --csv writes tables, and --report a page")
     data, result = load_input(args)
     selection = None
     if result is None:

@@ -52,7 +52,7 @@ def add_model_options(parser: argparse.ArgumentParser) -> None:
         help="fit even if it proves no identifiability",
     )
     add("--method", choices=METHODS, metavar="METHOD", help=f"{', '.join(METHODS)} (default: {METHODS[0]})")
-    add("--ranks", nargs="+", action=TwoNumbers, metavar=("D1", "D2"), help="impose the ranks of A and B")
+    add("--ranks", nargs="+", action=TwoNumbers, metavar=("D1", "D2"), help="impose the two ranks of A and B")
     add("--seed", type=int, metavar="N", help="of the random starts (default: 0)")
     add("--bound", type=float, metavar="X", help=f"largest cancellation allowed (default: {DEFAULT_BOUND:g})")
     add("--variance-floor", type=float, metavar="X", help="least noise variance, relative to the data's")

@@ -96,9 +96,10 @@ def _is_figure(cell: str) -> bool:
 
 def _without_margin(rows: list[Row]) -> list[Row]:
     """Without the empty columns to the left of a table that starts at, say, C4."""
-    indents = (next(k for k, cell in enumerate(row.cells) if cell) for row in rows if filled(row.cells) > 2)
-    if not (margin := min(indents, default=0)):
+    if any(filled(row.cells) > 2 and row.cells[0] for row in rows):
         return rows
+    indents = (next(k for k, cell in enumerate(row.cells) if cell) for row in rows if filled(row.cells) > 2)
+    margin = min(indents, default=0)
     return [row if any(row.cells[:margin]) else row._replace(cells=row.cells[margin:]) for row in rows]
 
 

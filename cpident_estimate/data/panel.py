@@ -116,7 +116,7 @@ class Panel:
     def __repr__(self) -> str:
         periods, p, q = self.shape
         missing = int(np.isnan(self.values).sum())
-        lines = [f"Panel of {periods} periods ({self.span}), {p} x {q}, {missing or 'no'} missing cells"]
+        lines = [f"Panel of {periods} periods ({self.span}), {p} x {q}, {missing or 'none'} missing"]
         for name, labels in (("rows", self.rows), ("columns", self.columns)):
             if not isinstance(labels, pd.RangeIndex):
                 lines.append(f"  {name}: {listed(labels)}")
@@ -126,7 +126,7 @@ class Panel:
 
 
 def as_panel(Y: Any) -> Panel:
-    """A Panel from an array, a masked array, pandas or xarray data, a {period: matrix} mapping or a path.
+    """A Panel from an array, masked or not, pandas data, a {period: matrix} mapping, a path or a Simulation.
 
     A float64 array is not copied. DataFrames may have any layout that `read_panel` takes.
     """
@@ -145,8 +145,6 @@ def as_panel(Y: Any) -> Panel:
         return frames.from_matrices(list(Y.values()), list(Y))
     if isinstance(Y, list | tuple) and Y and all(isinstance(matrix, pd.DataFrame) for matrix in Y):
         return frames.from_matrices(list(Y), None)
-    if hasattr(Y, "dims") and hasattr(Y, "get_index") and len(Y.dims) == 3:
-        return Panel(Y.values, *(Y.get_index(dimension) for dimension in Y.dims))
     if isinstance(getattr(Y, "Y", None), np.ndarray):
         return Panel(Y.Y)
     return Panel(Y)
@@ -173,7 +171,7 @@ def axis_names(labels: pd.Index) -> list[str]:
     if isinstance(labels, pd.RangeIndex):
         return [str(position + 1) for position in labels]
     if isinstance(labels, pd.DatetimeIndex):
-        return list(labels.astype(str))
+        return list((labels.tz_localize(None) if labels.is_normalized else labels).astype(str))
     return [str(label) for label in labels]
 
 

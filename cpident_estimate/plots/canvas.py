@@ -51,7 +51,9 @@ def canvas(
 def literal(label: Any, most: int = 24) -> str:
     """A label cut to length, that matplotlib will not read as mathematics."""
     text = printable(str(label))
-    return (text if len(text) <= most else text[: most - 1] + "…").replace("$", r"\$")
+    if len(text) > most:  # in the middle, since labels often differ only at the end
+        text = text[: most // 2] + "…" + text[-((most - 1) // 2) :]
+    return text.replace("$", r"\$")
 
 
 def spread(size: int, most: int) -> np.ndarray:

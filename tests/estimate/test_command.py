@@ -111,6 +111,7 @@ def test_rank_and_noise(run):
         ("fit absent.csv --report nowhere/out.html", "folder does not exist"),
         ("fit panel.csv --report x -o x", "same path"),
         ("fit panel.csv --csv out.csv", "names a folder"),
+        ("fit panel.csv -o loadings.csv", "--csv writes tables"),
         ("fit panel.csv --capm", "no market column"),
         ("fit panel.csv --factors factors.csv --factor-columns HML", "no factor called 'HML'"),
         ("fit panel.csv --level 95", "between 0 and 1"),
