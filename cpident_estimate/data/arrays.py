@@ -89,15 +89,15 @@ def _time_axis(shape: tuple[int, ...], times: np.ndarray | None, matlab: bool, r
         return 0 if shape[1:] == reading.shape else -1
     if times is not None and len(times) in (shape[0], shape[2]):
         return 0 if len(times) == shape[0] else -1
-    if shape[2] <= max(shape[:2]):
-        return 0
     # MATLAB stacks matrices along the last axis, and NumPy along the first.
-    if matlab or shape[2] > 3 * max(shape[:2]):
+    excess = shape[2] / max(*shape[:2], 1)
+    last = matlab and excess > 2
+    if excess > (1 if matlab else 3):
         reading.warn(
-            f"The array has shape {shape}; time was taken to be its {'last' if matlab else 'first'} axis. "
+            f"The array has shape {shape}; time was taken to be its {'last' if last else 'first'} axis. "
             "Pass time_axis=0 or -1 (--time-axis) to choose."
         )
-    return -1 if matlab else 0
+    return -1 if last else 0
 
 
 def _labelled(panel: Panel, times: np.ndarray | None, arrays: Arrays, reading: Reading) -> Panel:

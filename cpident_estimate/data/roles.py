@@ -69,7 +69,7 @@ def time_column(table: pd.DataFrame, free: list[int], reading: Reading) -> tuple
     candidates = [k for k in free if k not in labels]
     counter = free[:1] == [0] and _counts_lines(table.iloc[:, 0])
     if position is None:
-        position = next((k for k in candidates if _dated(table.iloc[:, k])), None)
+        position = next((k for k in candidates if holds_dates(table.iloc[:, k])), None)
     if position is None:
         keys = [k for k in candidates if not holds_measurements(table.iloc[:, k])]
         behind_counter = (
@@ -105,7 +105,7 @@ def _repeats(column: pd.Series) -> bool:
     return 2 * column.nunique() <= len(column)
 
 
-def _dated(column: pd.Series) -> bool:
+def holds_dates(column: pd.Series) -> bool:
     sample = column.iloc[:: len(column) // 50 + 1]
     return is_dated(pd.Index(sample)) or sum(date_fields(e) is not None for e in sample) > 0.8 * len(sample)
 
@@ -119,9 +119,11 @@ def _monotonic(column: pd.Series) -> bool:
 def _date_parts(table: pd.DataFrame, free: list[int], named: int | None) -> list[int]:
     """The columns of a date that is spread over year and quarter, or year, month and perhaps day."""
     names = {plain(table.columns[k]): k for k in free}
+    if "year" not in names or not holds_dates(table.iloc[:, names["year"]]):
+        return []
     for parts in (("year", "month", "day"), ("year", "month"), ("year", "quarter")):
         positions = [names[part] for part in parts if part in names]
-        if len(positions) == len(parts) and named in positions and not _dated(table.iloc[:, named]):
+        if len(positions) == len(parts) and named in positions and not holds_dates(table.iloc[:, named]):
             return positions
     return []
 

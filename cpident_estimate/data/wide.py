@@ -16,6 +16,7 @@ from cpident_estimate.data.labels import Cells, split_headers
 from cpident_estimate.data.panel import Panel, listed
 from cpident_estimate.data.periods import order_periods, refuse_duplicates
 from cpident_estimate.data.reading import Reading
+from cpident_estimate.data.roles import USUAL_NAMES, holds_dates, plain
 
 
 def wide(
@@ -49,7 +50,11 @@ def from_series(values: np.ndarray, entries: pd.Series, names: list[Any], readin
 
 def has_dates_across(table: pd.DataFrame) -> bool:
     dated = [not isinstance(name, tuple) and date_fields(name) is not None for name in table.columns[:50]]
-    return len(dated) > 3 and not dated[0] and all(dated[2:])
+    if len(dated) <= 3 or dated[0] or not all(dated[2:]):
+        return False
+    # Down the first column dates are the periods, and years across are then labels, such as cohorts.
+    first = table.iloc[:, 0]
+    return plain(first.name) not in USUAL_NAMES["time"] and not holds_dates(first)
 
 
 def dates_across(table: pd.DataFrame, reading: Reading) -> Panel:

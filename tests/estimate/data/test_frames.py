@@ -80,6 +80,11 @@ def test_a_long_table_of_integers(names):
     assert_array_equal(as_panel(table.sample(frac=1, random_state=0)).values, VALUES)
 
 
+def test_years_across_are_labels_when_dates_run_down():
+    stacked = LAYOUTS["stacked"].set_axis(range(1990, 1994), axis=1)
+    assert_array_equal(as_panel(stacked).values, VALUES)
+
+
 def test_matrices_are_matched_by_label():
     turned = [MATRICES[0], *(matrix.iloc[::-1, ::-1] for matrix in MATRICES[1:])]
     assert_array_equal(as_panel(turned).values, VALUES)
