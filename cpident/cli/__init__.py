@@ -1,9 +1,10 @@
 """The `cpident` command."""
 
 import argparse
+import sys
 from collections.abc import Sequence
 
-from cpident.cli.shell import run_command
+from cpident.cli.shell import BAD_INPUT, run_command
 
 _EXAMPLES = """\
 examples:
@@ -18,7 +19,11 @@ def main(arguments: Sequence[str] | None = None) -> int:
     """Run the command, and return its exit code."""
 
     def command() -> int:
-        options = _parser().parse_args(arguments)
+        parser = _parser()
+        options = parser.parse_args(arguments)
+        if "run" not in options:
+            parser.print_help(sys.stderr)
+            return BAD_INPUT
         return options.run(options)
 
     return run_command("cpident", command)
@@ -37,7 +42,7 @@ def _parser() -> argparse.ArgumentParser:
         formatter_class=argparse.RawDescriptionHelpFormatter,
     )
     parser.add_argument("--version", action="version", version=f"cpident {__version__}")
-    commands = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)
+    commands = parser.add_subparsers(title="commands", metavar="COMMAND")
     for module in (certify, verify, groebner, generate):
         module.add_parser(commands)
     return parser

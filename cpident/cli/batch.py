@@ -110,7 +110,7 @@ def _row(report: Report) -> dict[str, Any]:
         "verdict": str(report.verdict),
         "region": report.region and str(report.region),
         "exponent": exponent,
-        "fragile": "yes" if report.fragile else "no",
+        "fragile": "yes" if report.fragile else None if undecided else "no",
         "note": report.fragility.note if report.fragile else undecided,
     }
 

@@ -1,7 +1,6 @@
 """The flags that say where a pair comes from and how to read it."""
 
 import argparse
-import math
 import sys
 from collections.abc import Sequence
 
@@ -46,9 +45,9 @@ def add_input_arguments(parser: argparse.ArgumentParser, files_help: str) -> Non
 
 
 def seconds(text: str) -> float:
-    """An argparse type: a positive time."""
-    if math.isnan(value := float(text)) or value <= 0:
-        raise argparse.ArgumentTypeError("must be a positive number of seconds")
+    """An argparse type: a time limit."""
+    if not (value := float(text)) >= 0:
+        raise argparse.ArgumentTypeError("must be a number of seconds, zero or more")
     return value
 
 

@@ -57,7 +57,8 @@ def _verify_report(name: str, text: str) -> int:
     try:
         verify(text)
     except CertificateError as error:
-        complain("cpident", f"{name}: refused: {printable(str(error))}")
+        fix = "" if '"verdict"' in text else "; `cpident certify FILE --json` makes a report from a pair"
+        complain("cpident", f"{name}: refused: {printable(str(error))}{fix}")
         return REFUSED
     report = json.loads(text.removeprefix("\ufeff"), parse_int=str)
     claims = [report["verdict"].replace("_", " "), report["region"]]

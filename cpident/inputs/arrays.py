@@ -162,8 +162,8 @@ def _parse(table: Table, name: str, tolerance: float | None) -> tuple[Rows, Floa
         entries = _entries(table, name)
         rows = tuple(tuple([value for value, _ in row]) for row in entries)
         if tolerance is None:
-            half = any(type(cell) is np.float16 for cell in table.cells[0])
-            precision = infer_precision(entries, float(np.finfo(np.float16).eps) if half else 0.0)
+            narrow = {np.float16, np.float32}.intersection(map(type, table.cells[0]))
+            precision = infer_precision(entries, max((float(np.finfo(t).eps) for t in narrow), default=0.0))
     if tolerance is None:
         return rows, table.precision or precision
     if tolerance:

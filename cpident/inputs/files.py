@@ -87,12 +87,12 @@ def _adding(notes: list[str]) -> Iterator[None]:
     try:
         yield
     except InputError as error:
-        raise InputError("\n  note: ".join([str(error), *notes])) from None
+        raise InputError("\n  note: ".join([str(error), *dict.fromkeys(notes)])) from None
 
 
 def _both(file: Contents, options: ReadOptions, notes: list[str]) -> list[Loader]:
     if names := file.pair_names(options):
-        if file.called("A", options) is None:
+        if file.called("A", options) is None and names != ["arr_0", "arr_1"]:
             notes.append(f"A and B were taken in the order of the file: {file.listing()}")
         return [file.matrices[name] for name in names]
     if file.halves and not options.names:

@@ -65,14 +65,14 @@ def infer_precision(rows: Sequence[Sequence[Entry]], epsilon: float = 0.0) -> Fl
     ]  # type: ignore[misc]
     if not any(_looks_rounded(*entry) for column in decimals for entry in column):
         return None
-    noise, denoised = _without_binary_noise(decimals)
+    noise, denoised = (epsilon, decimals) if epsilon else _without_binary_noise(decimals)
     shared = _rounding(list(chain.from_iterable(denoised)))
     precision = []
     for column, given, own in zip(columns, decimals, denoised):
         rounding = _rounding(own) if _has_enough(own) else shared
         if rounding and shared and rounding.place <= shared.place:
             rounding = shared  # the same decimal places, perhaps in a column of smaller numbers
-        precision.append(_column_precision(column, rounding, max(noise, epsilon) * _largest(given)))
+        precision.append(_column_precision(column, rounding, noise * _largest(given)))
     return tuple(zip(*precision))
 
 

@@ -34,6 +34,7 @@ class Row(NamedTuple):
     line: int  # from 1
     cells: list[str]
     quoted: bool = False  # the first cell was in quotes and the last was not, as R writes row names
+    all_quoted: bool = False  # both were
 
 
 class Grid(NamedTuple):
@@ -108,7 +109,8 @@ def _rows(lines: list[str], delimiter: str, max_cells: int) -> Iterator[Row]:
             length = _record_length(lines[start : start + 5], delimiter)
             line = " ".join(lines[start : start + length])
         cells = _split(line, delimiter, max_cells)
-        yield Row(start + 1, cells, line.startswith('"') and not line.endswith('"'))
+        opens, closes = line.startswith('"'), line.endswith('"')
+        yield Row(start + 1, cells, opens and not closes, opens and closes)
         start += length
 
 

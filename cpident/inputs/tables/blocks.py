@@ -130,7 +130,7 @@ def _is_text(row: Row, shape: _Shape, delimiter: str) -> bool:
     if _TITLE_WORD.fullmatch(cells[0]) and len(words) >= len(others) and not (fits and shape.labels):
         return True
     if not fits:
-        return len(words) >= max(len(others), 2)
+        return len(words) >= max(len(others), 2 if shape.labels else 1)
     names = set(words) - set(cells[: shape.labels])
     return len(names) >= 2 * len(others) and not any("." in cell for cell in others)
 

@@ -122,6 +122,8 @@ def read_column(
                 return Reading.LIKELY_LABELS
             if n > 2 and list(column) == sorted(column, key=int):
                 return Reading.AMBIGUOUS
+        elif _is_grouping(column, rest, header):
+            return Reading.AMBIGUOUS
     if not identifiers or n < 2:
         return Reading.LIKELY_DATA if start == 0 else Reading.DATA
     if decimals:
@@ -131,3 +133,10 @@ def read_column(
     if start is None or n < 2 + start:
         return Reading.DATA
     return Reading.DOUBTFUL_DATA if n >= 3 + start else Reading.LIKELY_DATA
+
+
+def _is_grouping(column: Sequence[str], rest: Sequence[Sequence[str]], header: Sequence[str]) -> bool:
+    """Whether `column` may number groups of rows, as size does in a table headed size, value, f1, f2."""
+    outsider = len(header) > 2 and share_a_stem(header[-2:]) and not share_a_stem([header[0], header[-1]])
+    numbers = len(set(column)) > 1 and all(map(_INTEGER.fullmatch, column))
+    return outsider and numbers and are_decimals([row[-2:] for row in rest])

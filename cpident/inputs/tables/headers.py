@@ -9,7 +9,7 @@ from cpident.inputs.tables.blocks import filled, is_comment, is_word, no_numbers
 from cpident.inputs.tables.clues import Reading
 from cpident.inputs.text import Row
 
-_PROSE = re.compile(r"of|for|the|from|matrix|loadings|table|estimated|.*:", re.IGNORECASE)
+_PROSE = re.compile(r"of|for|the|from|matrix|loadings|table|estimated|.*[:=]", re.IGNORECASE)
 
 
 def is_text_column(column: list[str], delimiter: str) -> bool:
@@ -22,7 +22,7 @@ def is_text_column(column: list[str], delimiter: str) -> bool:
 def starts_with_labels(rows: list[Row], delimiter: str) -> bool:
     """Whether the first column is text, or in quotes that the numbers do not have."""
     column = [row.cells[0] for row in rows]
-    quoted = all(row.quoted and "," not in row.cells[0] for row in rows)
+    quoted = all(row.quoted for row in rows) and clues.are_identifiers(column)
     return quoted or is_text_column(column, delimiter)
 
 
@@ -87,6 +87,8 @@ def numeric_header(rows: list[Row], delimiter: str) -> Reading:
     first, rest = rows[0].cells, [row.cells for row in rows[1:]]
     if not rest:
         return Reading.DATA
+    if rows[0].all_quoted and clues.are_identifiers(first) and not any(row.all_quoted for row in rows[1:]):
+        return Reading.LABELS
     column, labelled = [row[0] for row in rest], starts_with_labels(rows[1:], delimiter)
     skip = next((j for j, cell in enumerate(first) if cell and not is_word(cell, delimiter)), len(first))
     if not skip and len(first) == max(map(len, rest)) - 1:

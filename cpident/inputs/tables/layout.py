@@ -82,7 +82,7 @@ def _trim(block: Block, delimiter: str) -> tuple[list[Row], list[Row]]:
         if len(_stripped(last)) > right and (not delimiter or len(last) == len(block.body[0].cells)):
             raise InputError(f"the column {quote(last[right])} on line {block.above[-1].line} is empty")
     above = [Row(row.line, _stripped(row.cells[left:])) for row in block.above]
-    rows = [Row(row.line, _stripped(row.cells[left:]), row.quoted) for row in block.body]
+    rows = [row._replace(cells=_stripped(row.cells[left:])) for row in block.body]
     return [row for row in above if any(map(str.isalnum, "".join(row.cells)))], [
         _join_label(row) for row in rows
     ] if delimiter == " " else rows
@@ -128,12 +128,12 @@ def _count_label_columns(rows: list[Row], header: list[str] | None, delimiter: s
         if len(rows) > 1 and headers.is_text_column(column, delimiter) and _may_be_labels(j, header):
             continue
         reading = clues.read_column(column, [row.cells[j + 1 :] for row in rows], header and header[j:])
-        if reading is Reading.LIKELY_LABELS and request.options.row_labels is not False:
-            request.notes.append(
-                f"column {j + 1} of {request.role}'s file counts the rows, and was read as labels"
-            )
-        elif reading is not Reading.LABELS:
+        if reading is Reading.LABELS:
+            continue
+        suspect = reading in (Reading.LIKELY_LABELS, Reading.AMBIGUOUS)
+        if not (suspect and request.settle("row_labels", reading, column)):
             return j
+        request.notes.append(f"the first {j + 1} columns of {request.role} were read as row labels")
     return width - 1
 
 

@@ -57,7 +57,7 @@ def test_exit_codes(run):
         ("certify A.csv absent.csv", "absent.csv: no such file"),
         ("certify - -", "once"),
         ("certify A.csv B.csv --example paper", "not both"),
-        ("certify paper.npz --timeout nan", "positive"),
+        ("certify paper.npz --timeout nan", "zero or more"),
         ("certify paper.npz --tolerance -1", "tolerance"),
         ("certify paper.npz --json --latex", "not allowed"),
         ("certify paper.npz -o absent/report.json", "folder does not exist"),
