@@ -42,16 +42,24 @@ def to_table(block: Block, reading: Reading) -> tuple[pd.DataFrame, tuple[Any, A
         names = _padded(headers[-1], width, block)
     if len(headers) == 2:
         names, levels = _two_levels(headers[0], names, block)
-    strays = [row for row in block.skipped if row.cells not in [line.cells for line in block.above]]
-    if strays := [row for row in strays if not row.cells[0].startswith("#")]:
-        lines = listed([f"line {row.line} ({line_text(row, block.delimiter)[:30]})" for row in strays], 4)
-        reading.warn(f"Passed over, as not data: {lines}.")
+    _report_strays(block, headers, reading)
     cells = np.array([_cells(row, width, block.delimiter) for row in block.data], dtype=object)
     used = [
         k for k, name in enumerate(names) if name != "" or any(cells[:, k]) or (not headers and k < width - 1)
     ]
     header = pd.Index([names[k] for k in used], dtype=object, tupleize_cols=False)
     return pd.DataFrame(cells[:, used], [row.line for row in block.data], header, dtype=object), levels
+
+
+def _report_strays(block: Block, headers: list[Row], reading: Reading) -> None:
+    """Warn of the lines below the header that are neither data, comments nor the header again."""
+    below = [row for row in block.above if row.line > headers[-1].line] if headers else block.above[-1:]
+    seen = [row.cells for row in block.above]
+    strays = [row for row in below if row.cells and row.cells[0].lstrip("-")[:1].isdigit()]
+    strays += [row for row in block.skipped if row.cells not in seen and not row.cells[0].startswith("#")]
+    if strays:
+        lines = listed([f"line {row.line} ({line_text(row, block.delimiter)[:30]})" for row in strays], 4)
+        reading.warn(f"Passed over, as not data: {lines}.")
 
 
 def header_lines(block: Block) -> list[Row]:

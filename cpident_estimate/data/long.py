@@ -11,7 +11,7 @@ from cpident_estimate.data.cells import holds_numbers, numbers
 from cpident_estimate.data.panel import Panel, listed
 from cpident_estimate.data.periods import order_periods, refuse_duplicates
 from cpident_estimate.data.reading import Reading
-from cpident_estimate.data.roles import holds_measurements, named_role
+from cpident_estimate.data.roles import USUAL_NAMES, holds_dates, holds_measurements, named_role, plain
 from cpident_estimate.data.wide import from_series
 
 
@@ -40,6 +40,8 @@ def long(table: pd.DataFrame, entries: pd.Series, free: list[int], reading: Read
     column = rest.pop(0) if column is None else column
     if rest and reading.value is None:
         reading.warn(f"The values are {table.columns[value]}; left out: {listed(table.columns[rest])}.")
+    if plain(entries.name) not in USUAL_NAMES["time"] and reading.time is None and not holds_dates(entries):
+        reading.note("No column is plainly the time, so the labels were taken as time, row, column in turn.")
     return _by_cell(entries, table.iloc[:, row], table.iloc[:, column], table.iloc[:, [value]], reading)
 
 

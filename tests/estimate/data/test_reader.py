@@ -258,12 +258,13 @@ def test_gaps_are_reported_and_can_be_filled():
             long("year,month,a,b,r", "{year},{month},{i},{j},{x}").replace("2020,7,", "note\n2020,7,", 1),
             "line 38",
         ),
+        (wide().replace("\n", "\n2019-1x\n", 1), "Passed over.*line 2 "),
         (wide() + "2021-0x\n", "Passed over.*line 16"),
         (wide() + "\n" + "\n".join(lines(times=range(2001, 2004))), "table 1 of 2"),
         (written(savemat, {"Y": VALUES.transpose(1, 2, 0)}), "time was taken to be its last axis"),
         (wide(times=[f"t{k}" for k in range(14)]), "not spelled like dates"),
     ],
-    ids=range(8),
+    ids=range(9),
 )
 def test_doubts_are_reported(content, message):
     with pytest.warns(PanelWarning, match=message):
