@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 
 import cpident
 from cpident.errors import InputError
-from cpident_estimate.data.panel import as_panel
+from cpident_estimate.data.panel import Panel, as_panel
 from cpident_estimate.errors import FitWarning
 from cpident_estimate.fitting.comparison.methods import NAMES as COMPARISONS
 from cpident_estimate.fitting.comparison.methods import compare
@@ -18,6 +18,7 @@ from cpident_estimate.fitting.maximize import maximize
 from cpident_estimate.fitting.settings import DEFAULT_METHOD, whole_number
 from cpident_estimate.inference.structure import largest_ranks
 from cpident_estimate.inference.verdicts import Plan, is_crowded, plan, slower_rate
+from cpident_estimate.labelling import named
 from cpident_estimate.results import FitResult
 
 if TYPE_CHECKING:
@@ -78,9 +79,7 @@ def fit(
         estimate = _against_report(compare(panel.values, model.d, method, model.ranks, max_iter, tol), report)
     else:
         options |= {"seed": seed, "max_iter": max_iter, "tol": tol, "progress": progress}
-        estimate = maximize(
-            panel.values, model.d, method=method, ranks=model.ranks, double_axis=model.double_axis, **options
-        )
+        estimate = _maximize(panel, model, method, options)
     cautions = model.cautions if report is not None else _crowding(estimate)
     notes = [*cautions, *estimate.notes]
     if cautions or not estimate.converged:
@@ -109,6 +108,16 @@ def _model(d: Any, ranks: Any, report: Any, allow_unidentified: bool) -> Plan:
     if ranks is not None and not (hasattr(ranks, "__iter__") and tuple(ranks) == report.ranks):
         raise InputError(f"ranks are {ranks!r} and the report has {report.ranks}; give one of the two")
     return model
+
+
+def _maximize(panel: Panel, model: Plan, method: str, options: dict[str, Any]) -> Estimate:
+    try:
+        estimate = maximize(
+            panel.values, model.d, method=method, ranks=model.ranks, double_axis=model.double_axis, **options
+        )
+    except InputError as error:
+        raise InputError(named(str(error), panel)) from None
+    return replace(estimate, notes=tuple(named(note, panel) for note in estimate.notes))
 
 
 def _crowding(estimate: Estimate) -> tuple[str, ...]:

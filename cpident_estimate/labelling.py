@@ -1,5 +1,6 @@
 """Labels in and out of a fit: pandas objects for labelled panels, and new data matched by label."""
 
+import re
 import warnings
 from typing import Any
 
@@ -7,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from cpident.errors import InputError
+from cpident.output import printable
 from cpident_estimate.data.panel import Panel, PanelWarning, as_panel, axis_names, listed, real_array
 
 
@@ -25,6 +27,18 @@ def by_factor(values: np.ndarray, index: pd.Index, panel: Panel) -> Any:
     if not is_labelled(panel):
         return values
     return pd.DataFrame(values, index=index, columns=pd.RangeIndex(values.shape[1], name="factor"))
+
+
+def named(text: str, panel: Panel) -> str:
+    """A message from the fitting code, which sees only arrays, with "row 3" turned into that row's label."""
+
+    def label(match: re.Match[str]) -> str:
+        axis, position = panel.rows if match[1] == "row" else panel.columns, int(match[2])
+        if not has_labels(axis) or not 1 <= position <= len(axis):
+            return match[0]
+        return f"{match[1]} {printable(str(axis[position - 1]))}"
+
+    return re.sub(r"\b(row|column) (\d+)\b", label, text)
 
 
 def matched(Y_new: Any, fitted: Panel) -> Panel:

@@ -18,6 +18,7 @@ from cpident_estimate.data.panel import Panel, axis_names
 from cpident_estimate.fitting.comparison.methods import NAMES as COMPARISONS
 from cpident_estimate.fitting.estimate import Estimate
 from cpident_estimate.fitting.likelihood import factor_scores
+from cpident_estimate.fitting.maximize import maximize
 from cpident_estimate.fitting.settings import number_between
 from cpident_estimate.fitting.tensors import khatri_rao
 from cpident_estimate.inference.bootstrap import CORRELATED, bootstrap_errors, residual_correlation
@@ -155,11 +156,9 @@ class FitResult:
             return uniqueness(self.report)
         if self.report is not None and self.report.region == "boundary" and self.estimate.double_axis is None:
             return slower_rate(self.report)
-        if not self.converged and not self.at_bound:
-            return "the fit did not converge"
         # Only here can a typical estimate be unidentified, and then the exact verdict is worth its cost.
         crowded = self.report is None and is_crowded(self.d, *largest_ranks(self.estimate))
-        if crowded and not self.at_bound and not self.unique:
+        if crowded and self.converged and not self.unique:
             return "the estimate's loadings are not proved unique"
         return self._fragility.note if self._fragility.fragile else None
 
@@ -241,7 +240,11 @@ class FitResult:
 
     @cached_property
     def _sampling(self) -> Sampling:
-        return sampling_error(self.panel.values, self.estimate)
+        estimate = self.estimate
+        if self.method in COMPARISONS and self.converged:
+            # The information describes the maximum of the likelihood, so climb to the one beside the estimate.
+            estimate = maximize(self.panel.values, self.d, ranks=estimate.ranks, start=estimate)
+        return sampling_error(self.panel.values, estimate)
 
     @cached_property
     def _fragility(self) -> Fragility:

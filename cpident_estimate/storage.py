@@ -6,7 +6,6 @@ import io
 import json
 import os
 import zipfile
-import zlib
 from dataclasses import fields
 from typing import Any
 
@@ -25,36 +24,22 @@ FORMAT = "cpident-fit"
 VERSION = 1
 _ARRAYS = ("A", "B", "factor_cov", "noise_var", "mean")
 _AXES = ("times", "rows", "columns")
-# What the zip, npy, JSON and pandas readers raise on bytes that they were not meant for.
-_DAMAGE = (
-    ArithmeticError,
-    AttributeError,
-    EOFError,
-    LookupError,
-    MemoryError,
-    OSError,
-    RuntimeError,
-    SyntaxError,
-    TypeError,
-    ValueError,
-    zipfile.BadZipFile,
-    zlib.error,
-)
 
 
 def save(result: FitResult, path: str | os.PathLike[str]) -> None:
     """Write `result` to exactly `path`, whole or not at all."""
     check_writable(_checked(path))
     estimate, panel = result.estimate, result.panel
-    arrays = {name: getattr(estimate, name) for name in _ARRAYS} | {"values": panel.values}
-    if panel.extras is not None:
-        arrays["extras"] = panel.extras.to_numpy(float, na_value=np.nan)
+    arrays: dict[str, Any] = {name: getattr(estimate, name) for name in _ARRAYS} | {"values": panel.values}
+    extras = None if panel.extras is None else panel.extras.select_dtypes(["number", "bool"])
+    if extras is not None:
+        arrays["extras"] = extras.to_numpy(float, na_value=np.nan)
     header = {
         "format": FORMAT,
         "version": VERSION,
         "estimate": {f.name: getattr(estimate, f.name) for f in fields(estimate) if f.name not in _ARRAYS},
         "labels": {axis: encode_index(getattr(panel, axis)) for axis in _AXES},
-        "extras": None if panel.extras is None else encode_index(panel.extras.columns),
+        "extras": None if extras is None else encode_index(extras.columns),
         "panel_notes": panel.notes,
         "notes": result.notes,
         "report": None if result.report is None else result.report.to_json(),
@@ -80,7 +65,7 @@ def load(path: str | os.PathLike[str]) -> FitResult:
                 raise ValueError("its header names another format")
             if header["version"] == VERSION:
                 return _restore(header, archive)
-    except _DAMAGE as error:
+    except Exception as error:  # the zip, npy and JSON readers answer damage with a dozen unrelated types
         raise InputError(f"{name} is not a saved fit, or it is damaged: {error}") from None
     raise InputError(
         f"{name} has format version {header['version']!r} and this release reads version {VERSION}; "
@@ -100,8 +85,8 @@ def _restore(header: dict[str, Any], archive: zipfile.ZipFile) -> FitResult:
     if header["extras"] is not None:
         extras = pd.DataFrame(_array(archive, "extras"), times, decode_index(header["extras"]))
     panel = Panel(_array(archive, "values"), times, rows, columns, extras, _sentences(header["panel_notes"]))
-    scalars = {name: _frozen(value) for name, value in header["estimate"].items()}
-    estimate = Estimate(**{name: _array(archive, name) for name in _ARRAYS}, **scalars)
+    parts = {name: _frozen(value) for name, value in header["estimate"].items()}
+    estimate = Estimate(**parts | {name: _array(archive, name) for name in _ARRAYS})
     _check(estimate, panel)
     report = None if header["report"] is None else cpident.Report.from_json(header["report"])
     return FitResult(estimate, panel, report, _sentences(header["notes"]))

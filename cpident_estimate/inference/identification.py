@@ -27,15 +27,18 @@ def sampling_fragility(sampling: Sampling) -> Fragility:
     estimate = sampling.balanced
     if estimate.at_bound:
         return Fragility(True, "the fit ran to the edge of the parameter set")
-    strength, noise = weakest_factor(estimate), noise_strength(*estimate.noise_var.shape, sampling.periods)
+    strength = weakest_factor(estimate)
+    noise = noise_strength(len(estimate.A), len(estimate.B), estimate.d, sampling.periods)
     if strength <= noise:
         return Fragility(
             True,
             f"the weakest factor is no stronger than noise can be ({strength:.2g} against {noise:.2g}), "
             f"so the data may have fewer than {estimate.d}",
         )
+    if not estimate.converged:
+        return Fragility(True, "the fit did not converge")
     if sampling.covariance is None:
-        return Fragility(True, "the data do not determine the loadings: the information matrix is singular")
+        return Fragility(True, "the data are too few to determine the loadings and their precision")
     if estimate.d == 1:
         return Fragility(False, "the factor stands clear of the noise")
     score, nearest = nearest_failure(estimate, sampling.covariance)
@@ -51,19 +54,21 @@ def weakest_factor(estimate: Estimate) -> float:
     Only covariances between cells count: a factor confined to one cell is that cell's noise.
     """
     F = khatri_rao(estimate.A, estimate.B) @ symmetric_root(estimate.factor_cov)
-    signal = np.linalg.svd(F * np.sqrt(estimate.weights).reshape(-1, 1), full_matrices=False)
-    ratios = (signal[0] * signal[1]) ** 2
+    directions, sizes, _ = np.linalg.svd(F * np.sqrt(estimate.weights).reshape(-1, 1), full_matrices=False)
+    ratios = (directions * sizes) ** 2
     shares = ratios / (1 + ratios)
     total = shares.sum(axis=0)
     return float(np.min(total - np.sum(shares**2, axis=0) / np.maximum(total, 1e-300)))
 
 
-def noise_strength(p: int, q: int, periods: float) -> float:
-    """What `weakest_factor` can reach on pure noise.
+def noise_strength(p: int, q: int, d: int, periods: float) -> float:
+    """What `weakest_factor` can reach when the last of d factors is fitted to noise.
 
-    The spectral norm of a Gaussian T x p x q tensor is at most sqrt(T) + sqrt(p) + sqrt(q) on average.
+    The spectral norm of a Gaussian T x p x q tensor is at most sqrt(T) + sqrt(p) + sqrt(q) on average. The
+    other factors hide d - 1 of the pq dimensions, which the last can then claim without evidence.
     """
-    return float((1 + (np.sqrt(p) + np.sqrt(q) + NOISE_ALLOWANCE) / np.sqrt(periods)) ** 2 - 1)
+    edge = (1 + (np.sqrt(p) + np.sqrt(q) + NOISE_ALLOWANCE) / np.sqrt(periods)) ** 2 - 1
+    return float(edge / (1 - (d - 1) / (p * q)))
 
 
 def nearest_failure(estimate: Estimate, covariance: Covariance) -> tuple[float, Minimum]:

@@ -56,6 +56,15 @@ def test_labels_reach_every_table(result):
     )
 
 
+def test_messages_name_cells_by_label(result):
+    values = result.panel.values.copy()
+    values[:, 1, 2] = 7
+    assert "row Lima, column wage" in fit(Panel(values, None, ROWS, COLUMNS), 2).notes[-1]
+    values[:, 3] = np.nan
+    with pytest.raises(InputError, match="row Pune"):
+        fit(Panel(values, None, ROWS), 2)
+
+
 def test_arrays_give_arrays_and_outlive_changes_to_the_input():
     Y = simulate("full-rank", 4, 3, 40, 2).Y
     kept, plain = Y.copy(), fit(Y, 2)

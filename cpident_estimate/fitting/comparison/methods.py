@@ -83,10 +83,11 @@ def _check_domain(values: np.ndarray, d: int, method: str) -> None:
             f"{name} needs A and B of full column rank, so d = {d} is too many for {p} x {q} data; "
             "the default method has no such limit"
         )
-    if d >= p * q:
-        raise InputError(f"d must be less than the number of cells, {p * q}; got {d}")
-    if all(np.array_equal(matrix, values[0]) for matrix in values):
-        raise InputError("every cell is constant over time, so there is nothing to fit")
+    varying = int(np.sum(values.max(axis=0) > values.min(axis=0)))
+    if varying <= d:
+        raise InputError(
+            f"d = {d} factors need more than {d} cells that are not constant; there are {varying}"
+        )
 
 
 def _regress(Y: np.ndarray, found: Loadings) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
