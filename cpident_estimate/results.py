@@ -214,7 +214,8 @@ class FitResult:
         if report.verdict == "not_identifiable":
             return report.with_fragility(Fragility(True, "the estimate lies outside the identifiable set"))
         if self.estimate.double_axis is not None and not self._fragility.fragile:
-            return report.with_fragility(Fragility(True, "the fit was constrained to the boundary"))
+            note = "the fit lies on the boundary by constraint; no other axis is near it"
+            return report.with_fragility(Fragility(True, note))
         if report.region == "boundary" and not self._fragility.fragile:
             return report.with_fragility(Fragility(True, "the estimate lies on the boundary"))
         return report.with_fragility(self._fragility)
@@ -242,7 +243,7 @@ class FitResult:
     def _sampling(self) -> Sampling:
         estimate = self.estimate
         if self.method in COMPARISONS and self.converged:
-            # The information describes the maximum of the likelihood, so climb to the one beside the estimate.
+            # The information describes the maximum of the likelihood, so climb to the nearest one.
             estimate = maximize(self.panel.values, self.d, ranks=estimate.ranks, start=estimate)
         return sampling_error(self.panel.values, estimate)
 
