@@ -14,6 +14,8 @@ from cpident.algebra import modular
 from cpident.algebra.context import Context
 
 Edge = tuple[int, int]
+# Past this many live columns of Omega, the count in degree two is the cheaper test of its rank.
+CHEAP_OMEGA = 1000
 _SPARE_ROWS = 3
 
 
@@ -90,9 +92,10 @@ class Subpair:
         """A column of J whose index is not tied is zero or independent of the rest."""
         ranks = (self.apart & ~self.tied).sum(axis=1).tolist()
         others = self.tied.nonzero()[0]
+        rows = min(len(others), (self.r - 1) * (self.s - 1))
         for axis in range(self.d) if len(others) else ():
             self.context.budget.proceed()
-            ranks[axis] += modular.rank(self._sketch(np.array([axis]), others, len(others)), self.prime)
+            ranks[axis] += modular.rank(self._sketch(np.array([axis]), others, rows), self.prime)
         return ranks
 
     @cached_property
@@ -111,18 +114,27 @@ class Subpair:
     def minor_count(self) -> int:
         return comb(self.r, 2) * comb(self.s, 2)
 
+    def _omega_sketch(self) -> np.ndarray:
+        first, second = self.live_edges.T
+        rows = min(len(first), self.minor_count)
+        self.context.budget.proceed(heavy=rows * len(first) > 500_000)
+        return self._sketch(first, second, rows)
+
     @cached_property
     def omega_kernel(self) -> np.ndarray:
         """A basis of the dependences among the live columns of Omega."""
-        first, second = self.live_edges.T
-        if not len(first):
-            return np.zeros((0, 0), dtype=np.int64)
-        self.context.budget.proceed(heavy=len(first) > 700)
-        return modular.kernel(self._sketch(first, second, min(len(first), self.minor_count)), self.prime)
+        return modular.kernel(self._omega_sketch(), self.prime)
 
-    @property
+    @cached_property
     def omega_rank(self) -> int:
-        return int(self.apart.sum()) // 2 - self.omega_kernel.shape[1]
+        live = len(self.live_edges)
+        # The kernel, which the routes need anyway, would be too large to hold for many columns.
+        nullity = (
+            self.omega_kernel.shape[1]
+            if live <= CHEAP_OMEGA
+            else live - modular.rank(self._omega_sketch(), self.prime)
+        )
+        return int(self.apart.sum()) // 2 - nullity
 
     @property
     def kernel_edges(self) -> list[Edge]:

@@ -6,13 +6,17 @@ from itertools import combinations
 from math import comb
 
 import numpy as np
-from flint import fmpq_mat, nmod_mat
+from flint import fmpq, fmpq_mat, nmod_mat
 
 from cpident.checker.document import Node, require, subset
 from cpident.checker.linear import echelon, exact, integers, rank
 
 Edge = tuple[int, int]
-MAX_EDGES = 6000
+MAX_ENTRIES = 6000**2
+
+
+def _cleared(row: list[fmpq]) -> list[int]:
+    return [int(x) for x in fmpq_mat(1, len(row), row).numer_denom()[0].entries()]
 
 
 @dataclass
@@ -31,9 +35,7 @@ class Family:
     @classmethod
     def of(cls, A: fmpq_mat, B: fmpq_mat, prime: int) -> "Family":
         """Multiply each row by its least common denominator, which changes no zero (Lemma 1)."""
-        first, second = (
-            np.vstack([integers(fmpq_mat([row]).numer_denom()[0]) for row in M.tolist()]) for M in (A, B)
-        )
+        first, second = (np.array([_cleared(row) for row in M.tolist()], dtype=object) for M in (A, B))
         columns, rows_A, rows_B = (list(range(n)) for n in (A.ncols(), A.nrows(), B.nrows()))
         return cls(first, second, columns, rows_A, rows_B, prime)
 
@@ -81,23 +83,27 @@ class Family:
                 tied[pivot] &= sum(map(bool, row)) > 1
         return tied
 
-    def gram(self, edges: list[Edge], modulus: int | None = None) -> np.ndarray:
-        """The Gram matrix of the columns (a_i ^ a_j) x (b_i ^ b_j) of Omega, by Cauchy-Binet."""
-        require(len(edges) <= MAX_EDGES, "Omega is too large to check")
+    def omega(self, edges: list[Edge], modulus: int | None = None) -> np.ndarray:
+        """The columns (a_i ^ a_j) x (b_i ^ b_j) of Omega, or their Gram matrix if that has fewer rows."""
+        require(len(edges) * min(len(edges), self.minor_count) <= MAX_ENTRIES, "Omega is too large to check")
         i, j = np.array(edges, dtype=int).reshape(-1, 2).T
-        factors = []
-        for G in self.grams:
-            G = (G % modulus).astype(np.int64) if modulus else G
-            compound = G[i][:, i] * G[j][:, j] - G[i][:, j] * G[j][:, i]
-            factors.append(compound % modulus if modulus else compound)
-        return factors[0] * factors[1]
+        use_gram, factors = len(edges) < self.minor_count, []
+        for M in self.grams if use_gram else (self.A, self.B):
+            M = (M % modulus).astype(np.int64) if modulus else M
+            # By Cauchy-Binet, the inner products of wedges are 2 x 2 minors of the Gram matrix.
+            upper, lower = (M[rows] for rows in ((i, j) if use_gram else np.triu_indices(len(M), 1)))
+            minors = upper[:, i] * lower[:, j] - upper[:, j] * lower[:, i]
+            factors.append(minors % modulus if modulus else minors)
+        if use_gram:
+            return factors[0] * factors[1]
+        return (factors[0][:, None] * factors[1]).reshape(self.minor_count, len(edges))
 
     def edge_rank(self, edges: list[Edge], at_most: int) -> int:
         """The rank over Q of those columns of Omega, which is known not to exceed `at_most`."""
         full = min(len(edges), at_most)
-        if full == 0 or nmod_mat(exact(self.gram(edges, self.prime)), self.prime).rank() == full:
+        if full == 0 or nmod_mat(exact(self.omega(edges, self.prime)), self.prime).rank() == full:
             return full
-        return exact(self.gram(edges)).rank()
+        return exact(self.omega(edges)).rank()
 
     def jacobian_rank(self, axis: int) -> int:
         """A nonzero column of J whose index is not tied is independent of the rest (Lemma 2)."""

@@ -104,7 +104,7 @@ def _edges_left_by_squares(family: Family, edges: list[Edge], tetrads: list) -> 
         for sign, left, right in ((1, {i, j}, {k, n}), (-1, {i, k}, {j, n})):
             if frozenset(left) in place and frozenset(right) in place:
                 form[place[frozenset(left)], place[frozenset(right)]] += sign * rational(weight)
-    basis = kernel(exact(family.gram(edges)))
+    basis = kernel(exact(family.omega(edges)))
     restricted = basis.transpose() * (form + form.transpose()) * basis
     require(is_semidefinite(restricted), "the tetrads do not add up to a sum of squares")
     return [edge for edge, row in zip(edges, (basis * kernel(restricted)).tolist()) if any(row)]

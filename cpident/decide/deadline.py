@@ -2,7 +2,7 @@
 
 A FLINT call cannot be interrupted, so long work goes to a child process that can be killed. A task
 starts in the caller's process, where easy cases finish, and is started again in a child as soon as it
-meets a heavy step or has run for a second. The child is a fresh interpreter that speaks JSON, so
+meets a heavy step or has run for a while. The child is a fresh interpreter that speaks JSON, so
 nothing depends on how the caller was started, or on multiprocessing's start method.
 """
 
@@ -27,7 +27,7 @@ from cpident.inputs.pair import Rows
 # A task takes A, B, a budget and JSON arguments, and yields ever fuller JSON results.
 Task = Callable[..., Iterator[Any]]
 
-IN_PROCESS_SECONDS = 1.0
+IN_PROCESS_SECONDS = 2.5
 _QUIET_SECONDS, _POLL_SECONDS = 2.0, 0.2
 
 

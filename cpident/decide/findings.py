@@ -8,12 +8,13 @@ from flint import ctx, fmpq_mat
 
 from cpident.algebra.context import Budget, Context, Unlucky
 from cpident.algebra.rational import cleared, to_matrix
-from cpident.algebra.subpair import Subpair
+from cpident.algebra.subpair import CHEAP_OMEGA, Subpair
 from cpident.checker.claims import Checker
+from cpident.checker.family import MAX_ENTRIES
 from cpident.checker.zeros import enclose_zero, rational_matrix
 from cpident.decide.exponent import describe_axis
 from cpident.decide.reasons import NO_ROUTE, reason
-from cpident.decide.routes import CHEAP_OMEGA, LARGEST_OMEGA, decide, is_witness
+from cpident.decide.routes import decide, is_witness
 from cpident.errors import CertificateError
 from cpident.inputs.pair import Rows
 
@@ -37,12 +38,13 @@ NOTHING: dict = {
 
 def subpairs(A: Rows, B: Rows, budget: Budget) -> Iterator[Subpair]:
     """The reduced pair under one prime after another. The choices are fixed by the pair, so runs repeat."""
-    rows = [
-        max(x.numerator.bit_length() for x in row) + _denominator_bits({x.denominator for x in row})
-        for row in A + B
-    ]
-    budget.proceed(heavy=len(rows) * len(A[0]) ** 2 * (1 + max(rows) / 64) ** 1.5 > 1e8)
+    entries = (len(A) + len(B)) * len(A[0])
+    budget.proceed(heavy=entries > 500_000)
+    # Clearing denominators is quadratic in their total length, and a Gram matrix takes d products an entry.
+    budget.proceed(heavy=sum(sum(x.denominator.bit_length() for x in row) ** 2 for row in A + B) > 1e11)
     whole = [cleared(M) for M in (A, B)]
+    bits = max(int(abs(M).max()).bit_length() for M in whole)
+    budget.proceed(heavy=entries * len(A[0]) * (1 + bits / 64) ** 1.5 > 1e8)
     fingerprint = hash(tuple(x for M in whole for x in M.flat))
     for attempt in range(ATTEMPTS):
         pair = Subpair(whole[0], whole[1], Context(fingerprint * ATTEMPTS + attempt, budget))
@@ -53,12 +55,6 @@ def subpairs(A: Rows, B: Rows, budget: Budget) -> Iterator[Subpair]:
         elif pair.r < min(len(A), pair.d) or pair.s < min(len(B), pair.d) or not pair.apart.any():
             budget.proceed(heavy=size > 300_000)
         yield pair
-
-
-def _denominator_bits(denominators: set[int]) -> int:
-    """At least the length of their least common multiple, without the cost of finding it."""
-    largest = max(denominators)
-    return largest.bit_length() + sum(x.bit_length() for x in denominators if largest % x)
 
 
 def find(A: Rows, B: Rows, budget: Budget) -> Iterator[dict]:
@@ -109,7 +105,7 @@ def _attempt(A: fmpq_mat, B: fmpq_mat, pair: Subpair) -> Iterator[dict]:
         yield found
         if proof is not None and proof.get("dimensions") == [pair.d] * 2:
             found = {**found, "omega_rank": comb(pair.d, 2)}
-        elif len(pair.live_edges) <= LARGEST_OMEGA:
+        elif len(pair.live_edges) * min(len(pair.live_edges), pair.minor_count) <= MAX_ENTRIES:
             found = {**found, "omega_rank": pair.omega_rank}
         checker.ranks(found)
         yield found

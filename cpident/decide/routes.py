@@ -11,13 +11,12 @@ from flint import fmpq
 
 from cpident.algebra.prolongation import HEAVY_COST
 from cpident.algebra.real_points import exact_zero
-from cpident.algebra.subpair import Edge, Subpair
+from cpident.algebra.subpair import CHEAP_OMEGA, Edge, Subpair
 from cpident.decide import interval, linear, newton, slices, split, squares
 from cpident.decide.count import Count
 
 WITNESS_KINDS = ("rational", "algebraic", "interval")
-# Past this many live columns of Omega, the count in degree two is the cheaper test of its rank.
-CHEAP_OMEGA, LARGEST_OMEGA = 1000, 6000
+_LARGEST_KERNEL = 6000
 # Past these lengths of the exact zeros, a box is the quicker witness, and a sum of squares the quicker proof.
 _SHORT_ANSWER, _LONG_ANSWER = 150, 600
 _GUESSES, _RANDOM_SLICES = 6, 6
@@ -49,7 +48,7 @@ def _attempts(pair: Subpair) -> Iterator[dict | None]:
             yield by_squares()
         yield count.decide()
     yield by_guessing()
-    if CHEAP_OMEGA < len(pair.live_edges) <= LARGEST_OMEGA:
+    if CHEAP_OMEGA < len(pair.live_edges) <= _LARGEST_KERNEL:
         yield _by_omega(pair)
     yield by_squares()
     for _ in range(_RANDOM_SLICES):

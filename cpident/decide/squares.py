@@ -17,6 +17,7 @@ from cpident.algebra.real_points import power_of_two
 from cpident.algebra.subpair import Edge, Subpair
 from cpident.checker.linear import echelon, exact, integers, is_semidefinite, kernel
 from cpident.checker.local import Germ
+from cpident.decide.newton import balanced
 
 _MAX_NULLITY, _MAX_TETRADS = 30, 60_000
 
@@ -34,7 +35,7 @@ def confine(pair: Subpair) -> tuple[list[list], list[Edge]] | None:
     # A basis of the kernel that starts with the limit directions, which every such form must kill.
     chosen = list(echelon(whole))
     fixed = sum(k < len(limits) for k in chosen)
-    basis = integers(whole.numer_denom()[0])[:, chosen]
+    basis = _like_in_size(integers(whole.numer_denom()[0])[:, chosen], pair, edges)
     tetrads, forms = _independent_tetrads(pair, edges, basis)
     if not tetrads or fixed == len(chosen):
         return None
@@ -47,6 +48,16 @@ def confine(pair: Subpair) -> tuple[list[list], list[Edge]] | None:
     combined = (allowed * fmpq_mat(len(weights), 1, weights)).entries()
     named = [[*(pair.columns[i] for i in tetrad), encode(w)] for tetrad, w in zip(tetrads, combined) if w]
     return named, [edge for edge, row in zip(edges, basis[:, :fixed]) if row.any()]
+
+
+def _like_in_size(basis: np.ndarray, pair: Subpair, edges: list[Edge]) -> np.ndarray:
+    """Scale each vector by a power of two, so that how the user scaled the columns does not reach the floats."""
+    units = [unit.p.bit_length() - unit.q.bit_length() for unit in balanced(pair)[2]]
+    sizes = [
+        max(x.bit_length() - units[i] - units[j] for x, (i, j) in zip(column, edges) if x)
+        for column in basis.T
+    ]
+    return basis * np.array([2 ** (max(sizes) - size) for size in sizes], dtype=object)
 
 
 def _limit_directions(pair: Subpair, edges: list[Edge]) -> list[list]:
