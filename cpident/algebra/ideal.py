@@ -70,7 +70,7 @@ def _has_every_product(A: fmpq_mat, B: fmpq_mat) -> bool:
 
 
 def groebner_task(A: Rows, B: Rows, budget: Budget, order: str) -> Iterator[list]:
-    """The monic basis as JSON, largest leading monomial first: a list of [exponents, coefficient] for each."""
+    """The monic basis as JSON, largest leading monomial first, each a list of [exponents, coefficient]."""
     basis = groebner(A, B, order, budget)
     ordered = sorted(basis, key=lambda g: _order_key(g, order), reverse=True)
     yield [

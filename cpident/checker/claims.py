@@ -97,7 +97,8 @@ class Checker:
         region, listed = None, []
         if report["verdict"] == "identifiable":
             degenerate = [axis for axis in range(self.family.d) if self.family.corank(axis)]
-            region, bounds = ("boundary", [2, None]) if degenerate else ("interior", [1, 1])
+            region = "boundary" if degenerate else "interior"
+            bounds = [2, None] if degenerate else [1, 1]
             listed = degenerate if report["certificate"]["axes"] else []
         claims, proofs = report["degenerate_axes"], report["certificate"]["axes"]
         same(report["region"], region, "the region")

@@ -51,7 +51,7 @@ def confine(pair: Subpair) -> tuple[list[list], list[Edge]] | None:
 
 
 def _like_in_size(basis: np.ndarray, pair: Subpair, edges: list[Edge]) -> np.ndarray:
-    """Scale each vector by a power of two, so that how the user scaled the columns does not reach the floats."""
+    """Scale each vector by a power of two, so that the scale of the columns does not reach the floats."""
     units = [unit.p.bit_length() - unit.q.bit_length() for unit in balanced(pair)[2]]
     sizes = [
         max(x.bit_length() - units[i] - units[j] for x, (i, j) in zip(column, edges) if x)

@@ -107,7 +107,7 @@ def large_pairs():
             resource.getrusage(who).ru_maxrss for who in (resource.RUSAGE_SELF, resource.RUSAGE_CHILDREN)
         )
         print(
-            f"| {title} | {seconds:.2g} s | {seconds + writing:.2g} s | {report.verdict} | {peak // 1024} MB |",
+            f"| {title} | {seconds:.2g} s | {seconds + writing:.2g} s | {report.verdict} | {peak >> 10} MB |",
             flush=True,
         )
 

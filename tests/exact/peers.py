@@ -68,19 +68,22 @@ def run_singular(script, timeout=600):
     return done.stdout
 
 
-def singular_minors(A, B, characteristic=0, order="dp"):
+def singular_minors(A, B, characteristic=0):
     """Commands that define a ring and the ideal Psi in it."""
     p, q, d = len(A), len(B), len(A[0])
     entries = [
         "+".join(f"({A[i][k] * B[j][k]})*x({k + 1})" for k in range(d)) for i in range(p) for j in range(q)
     ]
     minors = "minor(m, 2)" if min(p, q) > 1 else "0"
-    return f"ring R = {characteristic}, (x(1..{d})), {order};\nmatrix m[{p}][{q}] = {', '.join(entries)};\nideal Psi = {minors};\n"
+    return f"""ring R = {characteristic}, (x(1..{d})), dp;
+        matrix m[{p}][{q}] = {", ".join(entries)};
+        ideal Psi = {minors};
+    """
 
 
 @dataclass
 class Zeros:
-    """What Singular's basis says of the zero directions. The counts are None where they are infinitely many."""
+    """What Singular's basis says of the zero directions. Counts are None where they are infinite."""
 
     complex: int | None = None
     real: int | None = None
@@ -100,7 +103,8 @@ def singular_zeros(pairs):
             if (dim(G) > 1) {{ "many"; }} else {{
               while (size(kbase(G, k)) != mult(G) || size(kbase(G, k + 1)) != mult(G)) {{ k++; }}
               ideal low = kbase(G, k); ideal high = kbase(G, k + 1);
-              string(coeffs(reduce(low * ({h}), G), high)) + ";" + string(coeffs(reduce(low * ({g}), G), high));
+              string(coeffs(reduce(low * ({h}), G), high)) + ";" +
+                string(coeffs(reduce(low * ({g}), G), high));
             }}
             kill R; k = 4;
         """

@@ -33,7 +33,7 @@ def test_reduction_is_an_orthogonal_factorisation(seed):
     A0, Ar, B0, Br = cpident.reduce(A, B)
     for M, Q, R in ((A, A0, Ar), (B, B0, Br)):
         assert (Q @ R == M).all() and len(R) == peers.rank(M)
-        assert (Q.T @ Q == np.diag(np.diag(Q.T @ Q))).all() and (np.triu(R) == R).all()
+        assert (np.diag(np.diag(Q.T @ Q)) == Q.T @ Q).all() and (np.triu(R) == R).all()
 
 
 @given(st.integers(0, 2**32))
