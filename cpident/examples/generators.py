@@ -15,7 +15,8 @@ from cpident.geometry.search import Landscape
 from cpident.geometry.shapes import generic_limit, square_order
 from cpident.report.model import Report
 
-_DRAWS = 5000
+_DRAWS, _UNDECIDED_DRAWS = 5000, 4
+_SMALLER = "ask for fewer factors: near d = (p - 1)(q - 1), certification reaches about 7 x 7"
 # The Gale transform's entries and cost grow quickly with the number of rows.
 _LARGEST_GALE = 7
 
@@ -41,12 +42,7 @@ def interior(
     rare = d > generic_limit(r1, r2)
 
     def draw(rng: np.random.Generator) -> Matrices | None:
-        if not rare:
-            core: Matrices | None = (generic(rng, r1, d), generic(rng, r2, d))
-        elif min(r1, r2) == 3 and max(r1, r2) <= _LARGEST_GALE:
-            core = _oriented(rng, cores.with_multiplicity(rng, max(r1, r2), 1), r1, r2)
-        else:
-            core = cores.real_directions(rng, r1, r2, d)
+        core = cores.real_directions(rng, r1, r2, d) if rare else (generic(rng, r1, d), generic(rng, r2, d))
         if core is None or (rare and _shows_extra_zero(core)):
             return None
         return with_rows(rng, core[0], p), with_rows(rng, core[1], q)
@@ -151,14 +147,16 @@ def _certified(
     """The first draw whose report is accepted. The clock can end the search, but never skips a draw."""
     rng = np.random.default_rng(requests.whole(seed, "seed", 0))
     deadline = time.monotonic() + seconds(timeout)
+    undecided = 0
     for _ in range(_DRAWS):
         pair = draw(rng)
-        left = deadline - time.monotonic()
-        if pair is not None and left > 0 and accept(certify(*pair, timeout=left)):
-            return pair
+        if pair is not None:
+            report = certify(*pair, timeout=max(deadline - time.monotonic(), 0))
+            if accept(report):
+                return pair
+            undecided += report.verdict == "undecided"
         if time.monotonic() >= deadline:
-            raise InputError(
-                f"no {wanted} could be certified within {timeout:g} s; raise `timeout`, or ask for fewer "
-                "factors (near d = (p - 1)(q - 1), certification reaches about 7 x 7)"
-            )
+            raise InputError(f"no {wanted} was certified in {timeout:g} s; raise the timeout, or {_SMALLER}")
+        if undecided == _UNDECIDED_DRAWS:
+            raise InputError(f"no {wanted} could be certified ({report.reason}); {_SMALLER}")
     raise InputError(f"no {wanted} turned up in {_DRAWS} draws, though one may exist; try another seed")

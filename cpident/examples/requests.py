@@ -68,11 +68,11 @@ def require_boundary(p: int, q: int, d: int, exponent: int) -> None:
         raise InputError("impossible: exponent 1 means the interior; on the boundary it is at least 2")
     if min(p, q) < 3:
         raise InputError(
-            "impossible: the boundary needs p, q >= 3; an identifiable pair with fewer rows is in the interior"
+            "impossible: the boundary needs p, q >= 3; with fewer rows, every identifiable pair is interior"
         )
     if d < 5:
         raise InputError(
-            "impossible: the boundary needs d >= 5; an identifiable pair with fewer factors is in the interior"
+            "impossible: the boundary needs d >= 5; with fewer factors, every identifiable pair is interior"
         )
     _require_identifiable(p, q, d)
     if exponent > 2 and (p, q, d) == (3, 3, 5):

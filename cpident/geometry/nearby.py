@@ -34,7 +34,7 @@ def describe(box: Box, closing: Sequence[Minimum], labels: Sequence[str] | None 
             return f"{outside}: {listed('column', 'columns', parallel)} of {name} are parallel"
     if box.centre.d > square_order(*ranks):
         return f"{outside}: too many factors for these ranks"
-    if dependent := _dependent_terms(box, closing):
+    if dependent := _dependent_terms(box):
         return f"{outside}: {listed('term', 'terms', dependent)} are linearly dependent"
     for minimum in closing:
         if minimum.axis is None and not _belongs_to_axis(minimum.point, axes, box.radius):
@@ -64,16 +64,9 @@ def _parallel_columns(X: np.ndarray, slack: np.ndarray, among: list[int]) -> tup
     return None
 
 
-def _dependent_terms(box: Box, closing: Sequence[Minimum]) -> list[int]:
-    """The terms of a combination that vanishes: it lies in the kernel of J_l for each l among them."""
-    A, B = box.centre.A, box.centre.B
-    for minimum in closing[:3]:
-        if (axis := minimum.axis) is not None:
-            point = minimum.point.copy()
-            point[axis] = -np.sum((A[:, axis] @ A) * point * (B[:, axis] @ B))
-            if np.linalg.norm((A * point) @ B.T) <= 4 * box.radius * np.abs(point).sum():
-                return _support(point, box)
-    return []
+def _dependent_terms(box: Box) -> list[int]:
+    size, point = box.centre.dependence()
+    return _support(point, box) if size <= 2 * box.radius else []
 
 
 def _belongs_to_axis(point: np.ndarray, degenerate: list[int], radius: float) -> bool:

@@ -177,23 +177,30 @@ def axis_limit(A: np.ndarray, B: np.ndarray, axis: int) -> tuple[float, np.ndarr
     if not (A[:, axis].any() and B[:, axis].any()):
         return 0.0, np.eye(d)[axis - 1]
     A_bar, B_bar = (np.delete(_modulo(X, X[None, :, axis])[0], axis, axis=1) for X in (A, B))
+    value, x = least_combination(A_bar, B_bar)
+    return value, np.insert(x, axis, 0.0)
+
+
+def least_combination(A: np.ndarray, B: np.ndarray) -> tuple[float, np.ndarray]:
+    """The least norm of A diag(x) B' over unit x, and that x."""
+    d = A.shape[1]
     if len(A) * len(B) * d * d <= 2e6:
-        J = (A_bar[:, None, :] * B_bar[None, :, :]).reshape(-1, d - 1)
-        x = np.linalg.svd(J, full_matrices=len(J) < d)[2][-1]
+        terms = (A[:, None, :] * B[None, :, :]).reshape(-1, d)
+        x = np.linalg.svd(terms, full_matrices=len(terms) < d)[2][-1]
     else:
-        x = _smallest_by_gram(A_bar, B_bar)
-    return float(np.linalg.norm((A_bar * x) @ B_bar.T)), np.insert(x, axis, 0.0)
+        x = _smallest_by_gram(A, B)
+    return float(np.linalg.norm((A * x) @ B.T)), x
 
 
-def _smallest_by_gram(A_bar: np.ndarray, B_bar: np.ndarray) -> np.ndarray:
+def _smallest_by_gram(A: np.ndarray, B: np.ndarray) -> np.ndarray:
     """The last right singular vector of a tall Khatri-Rao product, from its Gram matrix."""
-    values, vectors = np.linalg.eigh((A_bar.T @ A_bar) * (B_bar.T @ B_bar))
+    values, vectors = np.linalg.eigh((A.T @ A) * (B.T @ B))
     x = vectors[:, 0]
     if values[0] < 1e-12:
         # Iterative refinement recovers the digits that squaring lost.
         firm = values > 1e-12
         for _ in range(3):
-            residual = np.einsum("ij,ij->j", A_bar, (A_bar * x) @ B_bar.T @ B_bar)
+            residual = np.einsum("ij,ij->j", A, (A * x) @ B.T @ B)
             x = unit(x - vectors[:, firm] @ (residual @ vectors[:, firm] / values[firm]))
     return x
 

@@ -49,6 +49,10 @@ class Landscape:
         found = self._off_axis(effort) if self.d > 1 else []
         return sorted(self.axes + found, key=lambda minimum: minimum.value)
 
+    def dependence(self) -> tuple[float, np.ndarray]:
+        """The least norm of a combination of the terms with a unit vector of coefficients, and the vector."""
+        return ratio.least_combination(self._A, self._B)
+
     def slopes(self, minimum: Minimum) -> tuple[np.ndarray, np.ndarray]:
         """The gradients of a minimum's value with respect to the unit-column A and B."""
         if minimum.axis is None:

@@ -1,0 +1,134 @@
+"""Rounded copies of degenerate pairs are fragile, and robust pairs are not."""
+
+from fractions import Fraction
+
+import numpy as np
+import pytest
+
+import cpident
+from cpident.examples import paper
+from cpident.geometry.fragility import fragility
+from cpident.geometry.search import Landscape
+from cpident.inputs.arrays import as_pair
+from tests.exact.geometry.dense import gaussian, rounded
+from tests.exact.peers import CASES, case
+
+
+def judged(pair, verdict="identifiable", tolerance=None):
+    region = "interior" if verdict == "identifiable" else None
+    return fragility(as_pair(*pair, tolerance), verdict, region)
+
+
+@pytest.mark.parametrize("digits", range(4, 17))
+def test_pairs_rotated_into_40_rows(digits):
+    def copy(pair):
+        return rounded(pair, digits, rows=40, seed=digits, significant=digits % 2)
+
+    report = cpident.certify(*copy(paper()))
+    assert (report.region, report.fragile) == ("interior", True)
+    assert report.fragility.note == "within rounding of ranks (3, 3), on the boundary at axis 1"
+    assert judged(copy(gaussian(3, 3, 5, digits))).fragile
+    robust = judged(copy(gaussian(4, 4, 5, digits)))
+    assert (robust.fragile, robust.proved) == (False, True)
+    assert not judged(copy(case("generic-4x5x12"))).fragile
+
+
+@pytest.mark.parametrize(
+    ("name", "near"),
+    [
+        ("zero-column", "A is zero in column 2"),
+        ("parallel-columns-swapped", "ranks (4, 3), not identifiable: columns 2 and 4 of B are parallel"),
+        ("curve-3x3x6", "ranks (3, 3), not identifiable: too many factors"),
+        ("square-3x4x7", "ranks (3, 4), not identifiable: an extra zero"),
+        ("hidden-3x3x5", "an extra zero mixes factors 1, 2, 3, 4 and 5"),
+        ("axis-quadruple", "ranks (3, 4), on the boundary at axis 7"),
+        ("two-boundary-blocks", "ranks (6, 6), on the boundary at axes 5 and 6"),
+    ],
+)
+@pytest.mark.parametrize("digits", [5, 16])
+def test_the_note_says_what_is_near(name, near, digits):
+    found = judged(rounded(case(name), digits, rows=12, significant=True))
+    assert found.fragile
+    assert near in found.note
+
+
+def test_dependent_terms_are_named():
+    A, B = gaussian(6, 6, 7, 0)
+    A[2:, :5] = B[2:, :5] = 0
+    assert "terms 1, 2, 3, 4 and 5 are linearly dependent" in judged(rounded((A, B), 8)).note
+
+
+@pytest.mark.parametrize(
+    ("shape", "seed"), [((3, 3, 5), 77), ((4, 4, 7), 0), ((4, 4, 7), 2), ((4, 5, 12), 13)]
+)
+def test_the_zero_of_an_ill_conditioned_family_is_found(shape, seed):
+    rng = np.random.default_rng(seed)
+    A, B = (rng.standard_normal((rows, shape[2])) for rows in shape[:2])
+    for X in (A, B):
+        X[:, :5] = rng.standard_normal((len(X), 3)) @ rng.standard_normal((3, 5))
+    assert Landscape(A, B).minima()[0].value < 1e-14
+
+
+def test_a_zero_that_mixes_every_term_is_found_among_many_minima():
+    A, B = gaussian(6, 6, 25, 1)
+    B += np.linalg.lstsq(A, np.outer(*gaussian(6, 6, 1, 2)) - A @ B.T, rcond=None)[0].T
+    assert judged(rounded((A, B), 12)).fragile
+
+
+def test_exact_input_is_never_fragile():
+    for name, entry in CASES.items():
+        found = fragility(as_pair(*case(name)), entry["expect"]["verdict"], entry["expect"]["region"])
+        assert (found.fragile, found.proved) == (False, True)
+    assert not judged(rounded(paper(), 6, rows=8), tolerance=0).fragile
+
+
+def test_the_tolerance_decides_to_within_a_small_factor():
+    # Moving two entries by 0.001 makes the columns of A parallel.
+    pair = [[1, 1], [Fraction(1, 1000), Fraction(-1, 1000)]], np.eye(2, dtype=int)
+    assert judged(pair, tolerance=0.001).fragile
+    assert not judged(pair, tolerance=0.0009).fragile
+    A, B = paper()
+    inside = np.vstack([A, [0, Fraction(1, 10**40), 0, 0, 0]]), B
+    assert judged(inside, tolerance=1e-39).fragile
+    assert not judged(inside, tolerance=1e-45).fragile
+
+
+@pytest.mark.parametrize("digits", [4, 9, 16])
+@pytest.mark.parametrize("shape", [(3, 3, 5), (3, 4, 7), (3, 3, 6), (2, 3, 4), (1, 3, 2)])
+def test_a_generic_pair_with_too_many_factors_is_robustly_outside(shape, digits):
+    assert not judged(rounded(gaussian(*shape, digits), digits), "not_identifiable").fragile
+
+
+@pytest.mark.parametrize("digits", [4, 9, 16])
+@pytest.mark.parametrize("name", ["paper-example", "axis-quadruple"])
+def test_a_boundary_pair_that_rounding_pushed_outside_is_fragile(name, digits):
+    # The number of extra zeros is odd in these shapes, so any rounding leaves a real one.
+    found = judged(rounded(case(name), digits, significant=True), "not_identifiable")
+    assert found.fragile
+    assert "on the boundary at axis" in found.note
+
+
+def test_only_inexact_entries_may_move():
+    A, B = case("parallel-columns")
+    blurred = rounded((B,), 5)[0]
+    assert not cpident.certify(A, blurred).fragile
+    assert cpident.certify(A, blurred, tolerance=1e-6).fragile
+    A, B = paper()
+    assert cpident.certify(A, B * 1.2345).fragile
+    rescaled = A.tolist()
+    rescaled[2][4] = 1.2345  # the only entry of its column that is not an exact zero
+    report = cpident.certify(rescaled, B)
+    assert (report.region, report.fragile) == ("boundary", False)
+
+
+def test_a_single_factor():
+    assert not cpident.certify([[0.1234], [0.5678]], [[1.2345]]).fragile
+    assert cpident.certify([[1], [2]], [[3]], tolerance=2.5).fragile
+    assert cpident.certify([[0], [0]], [[3]], tolerance=0.1).fragile
+    assert not cpident.certify([[0], [0]], [[1.2345]]).fragile
+
+
+def test_axes_are_named_by_their_labels():
+    pandas = pytest.importorskip("pandas")
+    A, B = (pandas.DataFrame(X, columns=list("vwxyz")) for X in rounded(paper(), 6, rows=8))
+    assert cpident.certify(A, B).fragility.note.endswith("at axis v")
