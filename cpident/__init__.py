@@ -1,6 +1,6 @@
 """Exact identifiability of matrix CP-factor models, with certificates that anyone can check."""
 
-from cpident import examples
+from cpident import examples, plots
 from cpident.api import certify, groebner_basis, in_real_radical, minors, reduce, verify
 from cpident.errors import CertificateError, InputError, Undecided
 from cpident.inputs.files import read_pair
@@ -20,6 +20,7 @@ __all__ = [
     "groebner_basis",
     "in_real_radical",
     "minors",
+    "plots",
     "read_pair",
     "reduce",
     "verify",
