@@ -20,6 +20,7 @@ from cpident.inputs.precision import check_tolerance, infer_precision
 
 Names = tuple[str, ...]
 
+_NARROW_EPSILONS: dict[type, float] = {np.float16: 2.0**-10, np.float32: 2.0**-23}
 _SMALL_INTEGERS = {n: Fraction(n) for n in range(-128, 129)}
 
 
@@ -162,8 +163,8 @@ def _parse(table: Table, name: str, tolerance: float | None) -> tuple[Rows, Floa
         entries = _entries(table, name)
         rows = tuple(tuple([value for value, _ in row]) for row in entries)
         if tolerance is None:
-            narrow = {np.float16, np.float32}.intersection(map(type, table.cells[0]))
-            precision = infer_precision(entries, max((float(np.finfo(t).eps) for t in narrow), default=0.0))
+            epsilon = max(_NARROW_EPSILONS.get(type(cell), 0.0) for cell in table.cells[0])
+            precision = infer_precision(entries, epsilon)
     if tolerance is None:
         return rows, table.precision or precision
     if tolerance:

@@ -53,7 +53,7 @@ def _opening(report: "Report") -> tuple[str, str, str | None]:
     if not report.fragile:
         return headline, f"{reason}; {_consequence(report)}.", None
     basis = "proved" if report.fragility.proved else "found numerically"
-    note = f"{clipped(report.fragility.note, _CLAUSE)} ({basis})."
+    note = f"{clipped(report.fragility.note, _CLAUSE)}; {basis}."
     advice = "do not rely on this for estimation, since loadings that close may have another verdict or rate"
     return f"{headline}, but FRAGILE", note, f"For the numbers exactly as given, {reason}; {advice}."
 
