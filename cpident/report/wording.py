@@ -162,9 +162,12 @@ def _degenerate(report: "Report", axis: "DegenerateAxis", room: int) -> Iterator
     multiplicity = [f"multiplicity {axis.multiplicity}"] if axis.multiplicity else []
     parts = [f"corank {axis.corank}", *multiplicity, _exponent(axis.exponent_bounds)]
     yield Fact("degenerate", f"axis {_axis(report, axis.axis)}: {', '.join(parts)}")
-    yield Fact("", "kernel direction " + vector("lambda", axis.kernel, room - 28), 1)
-    u, v = (vector(name, values, room - 20) for name, values in (("u", axis.u), ("v", axis.v)))
-    yield Fact("", f"bifurcation {u}; {v}", 3)
+    # The three vectors share one arbitrary scale, which long integers would only obscure.
+    exact = is_short(axis.kernel)
+    unit = 1 if exact else max(map(abs, axis.kernel))
+    kernel, u, v = ([x / unit for x in values] for values in (axis.kernel, axis.u, axis.v))
+    yield Fact("", "kernel direction " + vector("lambda", kernel, room - 28, exact), 1)
+    yield Fact("", f"bifurcation {vector('u', u, room - 20, exact)}; {vector('v', v, room - 20, exact)}", 3)
 
 
 def _ranks(report: "Report", room: int) -> Iterator[Fact]:

@@ -82,6 +82,11 @@ def test_long_and_tiny_witnesses(reports):
     assert "lambda ~ (-7e-5000, 1)" in str(reports["huge"])
 
 
+def test_a_long_kernel_is_scaled_together_with_its_bifurcation():
+    text = str(cpident.certify(A * [1, 10**9, 1, 1, 1], B))
+    assert "lambda ~ (0, 1e-09, 1, 1, 1)" in text and "u ~ (0, 1, 0); v ~ (0, 2, 0)" in text
+
+
 def test_a_pair_that_looks_transposed_gets_a_hint(reports):
     assert "transposed?" in str(reports["irrational"]) and "transposed?" not in str(reports["boundary"])
 
