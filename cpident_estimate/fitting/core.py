@@ -107,8 +107,9 @@ def climb(core: Core, point: CorePoint, tol: float, axis: int | None = None, ste
     tol, damping = max(tol, 1e-15 * abs(point.explained)), 1e-9
     for _ in range(steps):
         slope, hessian, basis = _local_model(core, point, axis)
+        descent = _Descent(hessian, slope)
         while True:
-            step = _descent(hessian, slope, damping)
+            step = descent.step(damping)
             if not -slope @ step > tol:
                 return point
             trial = _moved(core, point, basis @ step if basis.ndim == 2 else basis * step, axis)
@@ -138,15 +139,21 @@ def _local_model(core: Core, point: CorePoint, axis: int | None) -> tuple[np.nda
     return (slope * scale) @ free, free.T @ hessian @ free, scale[:, None] * free
 
 
-def _descent(hessian: np.ndarray, slope: np.ndarray, damping: float) -> np.ndarray:
-    """The damped Newton step; where the curvature is negative, its size stands in for it."""
-    from scipy.linalg.lapack import dposv
+class _Descent:
+    """Damped Newton steps from one point; where the curvature is negative, its size stands in for it."""
 
-    _, step, failed = dposv(hessian + damping * np.eye(len(slope)), slope)
-    if not failed:
-        return -step
-    values, vectors = np.linalg.eigh(hessian)
-    return -vectors @ (slope @ vectors / (np.abs(values) + damping))
+    def __init__(self, hessian: np.ndarray, slope: np.ndarray) -> None:
+        self.hessian, self.slope = hessian, slope
+        self.spectrum: tuple[np.ndarray, np.ndarray] | None = None
+
+    def step(self, damping: float) -> np.ndarray:
+        from scipy.linalg.lapack import dposv
+
+        _, step, failed = dposv(self.hessian + damping * np.eye(len(self.slope)), self.slope)
+        if not failed:
+            return -step
+        values, vectors = self.spectrum = self.spectrum or np.linalg.eigh(self.hessian)
+        return -vectors @ (self.slope @ vectors / (np.abs(values) + damping))
 
 
 def _moved(core: Core, point: CorePoint, move: np.ndarray, axis: int | None) -> CorePoint | None:

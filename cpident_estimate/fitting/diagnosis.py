@@ -64,8 +64,8 @@ def _edges(sample: Sample, run: Run, settings: Settings) -> list[str]:
     weakest = np.linalg.eigvalsh((point.F * (sample.share / point.noise)) @ point.F.T)
     if weakest[0] < max(1e-3, 1e-13 * weakest[-1]):
         edges.append(
-            f"The variance of a factor, or of a combination of factors, vanishes: the data do not support "
-            f"{settings.d} distinct factors. Try fewer."
+            f"The variance of a factor, or of a combination of factors, vanishes: the fit has fewer than "
+            f"{settings.d} distinct factors. Try a smaller d, or another start."
         )
     return edges
 

@@ -14,7 +14,7 @@ import numpy as np
 from cpident_estimate.fitting.expectation import expect
 from cpident_estimate.fitting.likelihood import Parameters, evaluate
 from cpident_estimate.fitting.loadings import LoadingProblem
-from cpident_estimate.fitting.run import Run, leverage, resolution
+from cpident_estimate.fitting.run import Run, diverges, leverage, resolution
 from cpident_estimate.fitting.sample import Sample
 from cpident_estimate.fitting.settings import Settings
 from cpident_estimate.fitting.tensors import khatri_rao
@@ -32,6 +32,8 @@ def climb_fast(sample: Sample, run: Run, settings: Settings) -> Run:
         trail = [*trail[-2:], run]
         gains = np.abs(np.diff([earlier.loglik for earlier in trail]))
         tol = max(settings.tol, resolution(sample, run.point))
+        if diverges(sample, run.point, settings.bound):
+            tol *= 100  # there are no loadings to be exact about
         if not slow and gains[-1] < tol / 10:
             return replace(run, settled=True)
         if len(trail) < 3:
@@ -82,7 +84,7 @@ def _leap(
     # The length is judged on what the likelihood sees: the loadings against the noise, and log variances.
     weights = np.sqrt(sample.share / run.point.noise)
     x, y, z = (np.append(point.F * weights, np.log(point.noise)) for point in points)
-    length = min(np.linalg.norm(y - x) / max(np.linalg.norm(z - 2 * y + x), 1e-300), reach)
+    length = min(float(np.linalg.norm(y - x) / (np.linalg.norm(z - 2 * y + x) + 1e-300)), reach)
     if length <= 1:
         return run, reach
     A, B, H, log_noise, offset = (

@@ -25,7 +25,7 @@ class Coordinates:
         (p, q), d = sample.shape, settings.d
         self.lower = np.tril_indices(d)
         # The paper's normalisation: columns of norm sqrt(p) and sqrt(q).
-        L = np.linalg.qr(start.H.T, mode="r").T / math.sqrt(p * q)
+        L = np.linalg.qr(start.H.T)[1].T / math.sqrt(p * q)
         self.parts = {"L": L[self.lower], "noise": np.log(start.noise)}
         for name, X, rank in zip("AB", (start.A, start.B), settings.ranks):
             self.parts[name] = X * math.sqrt(len(X))

@@ -73,7 +73,7 @@ def _refit_rows(X: np.ndarray, grams: np.ndarray, right: np.ndarray, rank: int) 
     d = X.shape[1]
     space = np.eye(d) if rank == d else leading_basis(X.T, rank)
     # A row without weight is constant over time, and loads on nothing.
-    X = X * grams.any(axis=(1, 2))[:, None]
+    X = X * np.reshape(grams.any(axis=(1, 2)), (-1, 1))
     misfit = (right - np.einsum("ikl,il->ik", grams, X)) @ space
     return X + _solve(space.T @ grams @ space, misfit) @ space.T
 

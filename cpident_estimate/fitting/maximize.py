@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import replace
+from functools import cache
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -20,6 +21,7 @@ from cpident_estimate.fitting.sample import Sample, prepare
 from cpident_estimate.fitting.search import Method, begin, impose_double_axis, search
 from cpident_estimate.fitting.settings import Settings, allowed_ranks, number_between, whole_number
 from cpident_estimate.fitting.starts import Starts
+from cpident_estimate.fitting.tensors import unit_columns
 
 
 class _Choice(NamedTuple):
@@ -37,6 +39,7 @@ _METHODS = {
     "em": _Choice(climb_em, 1e-10, 5000, 500),
 }
 METHODS = tuple(_METHODS)
+_THREADED_SIZE = 2**25
 
 
 def maximize(
@@ -91,7 +94,10 @@ def maximize(
         _check_double_axis(settings)
 
     hidden = None if progress is None else not progress
-    with tqdm(desc="Fitting", unit=" steps", disable=hidden, delay=0 if progress else 2, leave=False) as bar:
+    bar = tqdm(desc="Fitting", unit=" steps", disable=hidden, delay=0 if progress else 2, leave=False)
+    # Most products here are small or bound by memory. Threads slow them, badly so on a busy machine.
+    threads = 1 if sample.centered.size < _THREADED_SIZE else None
+    with bar, _thread_pools().limit(limits=threads, user_api="blas"):
         settings = replace(settings, tick=bar.update)
         if start is None:
             run = search(Starts(sample, settings, rng), climb, n_starts)
@@ -140,8 +146,11 @@ def _given_start(sample: Sample, start: Any, settings: Settings, rng: np.random.
                     point, noise=np.maximum(point.noise, settings.variance_floor * sample.variance)
                 )
     A, B = (X / np.abs(X).max(axis=0) for X in (A, B))
-    rows, columns = (np.sqrt(units)[:, None] for units in sample.relative_units)
-    return Starts(sample, settings, rng).at(A / rows, B / columns)
+    A, B = (unit_columns(X / np.sqrt(units)[:, None]) for X, units in zip((A, B), sample.relative_units))
+    if np.linalg.eigvalsh((A.T @ A) * (B.T @ B))[0] < 1e-12:
+        # Equal columns would receive equal steps for ever.
+        A, B = (X + 0.1 * unit_columns(rng.standard_normal(X.shape)) for X in (A, B))
+    return Starts(sample, settings, rng).at(A, B)
 
 
 def _suits(sample: Sample, point: Parameters, settings: Settings) -> bool:
@@ -186,6 +195,14 @@ def _check_double_axis(settings: Settings) -> None:
             f"an identifiable pair has a double axis only if both ranks lie between 3 and d - 2; "
             f"here d = {settings.d} and the ranks are {settings.ranks}"
         )
+
+
+@cache
+def _thread_pools() -> Any:
+    import scipy.linalg  # noqa: F401  (it brings its own BLAS, which must be loaded to be found)
+    from threadpoolctl import ThreadpoolController
+
+    return ThreadpoolController()
 
 
 def _or(value: Any, default: Any) -> Any:

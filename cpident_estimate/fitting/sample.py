@@ -83,24 +83,23 @@ class Sample:
     def masks(self) -> Iterator[tuple[slice, np.ndarray]]:
         """Blocks of periods, each with ones where a value is observed."""
         assert self.observed is not None
-        for block in _blocks(*self.observed.shape, least=32):
+        for block in _blocks(self.observed, least=32):
             yield block, self.observed[block].astype(float)
 
 
 def prepare(values: Any) -> Sample:
     """Check a (T, p, q) array, in which NaN is missing, and make the one copy that a fit needs."""
     values = real_array(values)
-    _, p, q = values.shape
-    flat, observed = values.reshape(len(values), -1), None
+    (T, p, q), observed = values.shape, None
     with np.errstate(invalid="ignore", over="ignore"):
-        total = np.ones(len(flat)) @ flat if flat.dtype == float else flat.sum(axis=0, dtype=float)
+        total = values.sum(axis=0, dtype=float)
         if not np.isfinite(total).all():
             refuse_infinities(values)
-            observed = ~np.isnan(flat)
-            total = np.sum(flat, axis=0, where=observed, dtype=float)
-        counts = np.full(p * q, len(flat)) if observed is None else observed.sum(axis=0)
-        mean = total / np.maximum(counts, 1)
-        centered, observed, squares = _centre(flat, observed, mean)
+            seen = ~np.isnan(values)
+            total, observed = np.sum(values, axis=0, where=seen, dtype=float), seen.reshape(T, -1)
+        counts = np.full(p * q, T) if observed is None else observed.sum(axis=0)
+        mean = total.ravel() / np.maximum(counts, 1)
+        centered, observed, squares = _centre(values, observed, mean)
     _refuse_empty_lines(counts.reshape(p, q) >= FEWEST_OBSERVATIONS, len(centered))
     variance = squares / np.maximum(counts, 1)
     used = (counts >= FEWEST_OBSERVATIONS) & ~_constant(centered, observed, mean, variance)
@@ -119,7 +118,7 @@ def prepare(values: Any) -> Sample:
 def real_array(values: Any) -> np.ndarray:
     """`values` as a three-way array of real numbers, with NaN for what is masked."""
     if np.ma.isMaskedArray(values) and values.dtype.kind in "biuf":
-        values = values.astype(float).filled(np.nan)
+        values = np.ma.filled(values.astype(float), np.nan)
     try:
         values = np.asarray(values)
     except ValueError:
@@ -151,21 +150,24 @@ def separable_scales(variance: np.ndarray, used: np.ndarray) -> tuple[np.ndarray
     return np.exp(rows + level / 2), np.exp(columns + level / 2)
 
 
-def _blocks(T: int, n: int, least: int = 1) -> Iterator[slice]:
+def _blocks(X: np.ndarray, least: int) -> Iterator[slice]:
+    """Runs of at least `least` rows that fit in the processor's cache."""
+    T, n = X.shape
     step = max(least, _BLOCK_ENTRIES // n)
     return (slice(t, t + step) for t in range(0, T, step))
 
 
 def _centre(
-    flat: np.ndarray, observed: np.ndarray | None, mean: np.ndarray
+    values: np.ndarray, observed: np.ndarray | None, mean: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray | None, np.ndarray]:
     """The centred periods that hold any value, their mask, and the sums of squares, in one sweep."""
     periods = None if observed is None else np.flatnonzero(observed.any(axis=1))
     observed = None if observed is None else observed[periods]
-    centered = np.empty(flat.shape if observed is None else observed.shape)
+    centered = np.empty((len(values), len(mean)) if observed is None else observed.shape)
     squares = np.zeros(len(mean))
-    for block in _blocks(*centered.shape, least=4):
-        part = np.subtract(flat[block if periods is None else periods[block]], mean, out=centered[block])
+    for block in _blocks(centered, least=4):
+        given = values[block if periods is None else periods[block]].reshape(-1, len(mean))
+        part = np.subtract(given, mean, out=centered[block])
         if observed is not None:
             part[~observed[block]] = 0
         squares += np.einsum("tr,tr->r", part, part)

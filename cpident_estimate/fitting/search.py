@@ -10,7 +10,6 @@ from __future__ import annotations
 import math
 from collections.abc import Callable
 from dataclasses import replace
-from itertools import islice
 
 import numpy as np
 
@@ -31,6 +30,9 @@ _FINALISTS = 3
 
 
 def begin(sample: Sample, point: Parameters) -> Run:
+    """A climb's first state. A row or column that is constant throughout loads on nothing."""
+    used = sample.used.reshape(sample.shape)
+    point = replace(point, A=point.A * used.max(axis=1)[:, None], B=point.B * used.max(axis=0)[:, None])
     return Run(point, evaluate(sample, point))
 
 
@@ -44,7 +46,10 @@ def search(starts: Starts, method: Method, n_starts: int | None) -> Run:
         max_iter=min(settings.max_iter, settings.trial_iter),
     )
     runs: list[Run] = []
-    for point in islice(starts, n_starts or USUAL_STARTS):
+    fresh, count = iter(starts), n_starts or USUAL_STARTS
+    for n in range(count):
+        again = n > 0 and n in (1, count - 1)
+        point = starts.after(max(runs, key=lambda run: run.loglik)) if again else next(fresh)
         promising = not runs and starts.components.clear
         run = method(sample, begin(sample, point), replace(trial, tol=settings.tol) if promising else trial)
         runs.append(run)
@@ -52,8 +57,11 @@ def search(starts: Starts, method: Method, n_starts: int | None) -> Run:
             if promising and run.settled:
                 return run
             break
-    finished = [method(sample, replace(run, settled=False), settings) for run in _finalists(sample, runs)]
-    return preferred(sample, finished)
+    runs = _finalists(sample, runs)
+    if len(runs) > 1:
+        final = replace(settings, tol=max(settings.tol, trial.tol / 10))
+        runs = [method(sample, replace(run, settled=False), final) for run in runs]
+    return method(sample, replace(preferred(sample, runs), settled=False), settings)
 
 
 def preferred(sample: Sample, runs: list[Run]) -> Run:

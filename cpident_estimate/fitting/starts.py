@@ -9,10 +9,11 @@ import numpy as np
 
 from cpident_estimate.fitting.components import principal_components
 from cpident_estimate.fitting.core import climb
+from cpident_estimate.fitting.expectation import expect
 from cpident_estimate.fitting.likelihood import Parameters
 from cpident_estimate.fitting.loadings import LoadingProblem
 from cpident_estimate.fitting.rank_one import best_subset, nearest_rank_ones
-from cpident_estimate.fitting.run import cancellation_at, comparable
+from cpident_estimate.fitting.run import Run, cancellation_at, comparable
 from cpident_estimate.fitting.sample import Sample, separable_scales
 from cpident_estimate.fitting.settings import Settings
 from cpident_estimate.fitting.tensors import khatri_rao, leading_basis, unit_columns
@@ -41,13 +42,26 @@ class Starts:
 
     def __iter__(self) -> Iterator[Parameters]:
         found, d = self.components, self.settings.d
-        yield self._geometric(found.F, self.fixed)
+        leading = self._compressed(self._filled(found.F))
+        yield self._geometric(*leading, self.fixed)
         for extra in range(1, len(found.spare) + 1):
-            yield self._random()
-            yield self._geometric(np.vstack([found.F, found.spare[:extra]]), self.rng)
+            yield self._random(*leading[:2])
+            yield self._geometric(
+                *self._compressed(self._filled(np.vstack([found.F, found.spare[:extra]]))), self.rng
+            )
         while True:
-            yield self._random()
+            yield self._random(*leading[:2])
             yield self.at(*(self.rng.standard_normal((rows, d)) for rows in self.sample.shape))
+
+    def after(self, run: Run) -> Parameters:
+        """A start from the span that an earlier climb found.
+
+        A climb that ends on the wrong columns still knows their span better than the components do.
+        """
+        old = run.point
+        expected = expect(self.sample, old.F, old.noise, run.posterior)
+        F = np.where(self.sample.used, expected.target, expected.root @ old.F)
+        return self._geometric(*self._compressed(F), self.fixed)
 
     def at(self, A: np.ndarray, B: np.ndarray) -> Parameters:
         """A feasible point with these loadings, in balanced units, as far as the ranks allow."""
@@ -76,25 +90,25 @@ class Starts:
     def _compressed(self, F: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
         """Bases P and Q, an orthonormal basis of F's span within them, and its singular values."""
         cube = F.reshape(len(F), *self.sample.shape) / np.outer(self.rows, self.columns)
-        cube = self._filled(cube)
         P = _mode_basis(cube.transpose(1, 0, 2), self.settings.ranks[0])
         Q = _mode_basis((P.T @ cube).transpose(2, 0, 1), self.settings.ranks[1])
         span, sizes, _ = np.linalg.svd((P.T @ cube @ Q).reshape(len(F), -1).T, full_matrices=False)
         span = span.reshape(P.shape[1], Q.shape[1], -1)
         return self.rows[:, None] * P, self.columns[:, None] * Q, span, sizes
 
-    def _filled(self, cube: np.ndarray) -> np.ndarray:
-        """The cube with the cells that are left out completed from its low ranks."""
-        holes = ~self.sample.used.reshape(self.sample.shape)
+    def _filled(self, F: np.ndarray) -> np.ndarray:
+        """Loadings with the cells that are left out completed from the low ranks of the rest."""
+        cube, holes = F.reshape(len(F), *self.sample.shape), ~self.sample.used.reshape(self.sample.shape)
         for _ in range(20 if holes.any() else 0):
             P = _mode_basis(cube.transpose(1, 0, 2), self.settings.ranks[0])
             Q = _mode_basis(cube.transpose(2, 0, 1), self.settings.ranks[1])
             cube = np.where(holes, P @ (P.T @ cube @ Q) @ Q.T, cube)
-        return cube
+        return cube.reshape(F.shape)
 
-    def _geometric(self, F: np.ndarray, rng: np.random.Generator) -> Parameters:
+    def _geometric(
+        self, P: np.ndarray, Q: np.ndarray, span: np.ndarray, sizes: np.ndarray, rng: np.random.Generator
+    ) -> Parameters:
         d = self.settings.d
-        P, Q, span, sizes = self._compressed(F)
         a, b, distance = nearest_rank_ones(span, max(100, 4 * d * d), rng)
         if len(distance) < d:
             spare = d - len(distance)
@@ -124,9 +138,8 @@ class Starts:
             heights.append(height)
         return rivals[int(np.argmax(heights))]
 
-    def _random(self) -> Parameters:
+    def _random(self, P: np.ndarray, Q: np.ndarray) -> Parameters:
         """Random loadings within the leading column spaces."""
-        P, Q, _, _ = self._compressed(self.components.F)
         return self.at(*(X @ self.rng.standard_normal((X.shape[1], self.settings.d)) for X in (P, Q)))
 
 

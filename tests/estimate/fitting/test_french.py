@@ -1,0 +1,27 @@
+"""The paper's data: 100 portfolios, each regressed on a constant and the market."""
+
+import numpy as np
+import pytest
+
+from cpident_estimate.fitting.maximize import maximize
+
+
+@pytest.fixture(scope="module")
+def returns(french_data):
+    table = np.loadtxt(french_data / "ff100_monthly.csv", delimiter=",", skiprows=1)
+    X, Y = np.column_stack([np.ones(len(table)), table[:, 1]]), table[:, 2:]
+    return (Y - X @ np.linalg.lstsq(X, Y, rcond=None)[0]).reshape(-1, 10, 10)
+
+
+@pytest.mark.parametrize("d, loglik", [(1, -1.571688), (2, -1.484061), (3, -1.453040)])
+def test_up_to_three_factors_have_a_maximum(returns, d, loglik):
+    estimate, again = (maximize(returns, d, seed=seed) for seed in (0, 1))
+    assert estimate.converged and estimate.loglik == pytest.approx(loglik, abs=1e-6)
+    np.testing.assert_allclose(again.A, estimate.A, atol=1e-6)
+
+
+@pytest.mark.parametrize("d, supremum", [(4, -1.445224), (5, -1.438559)])
+def test_four_and_five_factors_diverge(returns, d, supremum):
+    estimate = maximize(returns, d)
+    assert estimate.at_bound and not estimate.converged and "diverges" in estimate.notes[0]
+    assert estimate.loglik == pytest.approx(supremum, abs=2e-6)
