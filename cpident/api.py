@@ -31,6 +31,11 @@ def certify(A: Any, B: Any, timeout: float | None = 60.0, tolerance: float | Non
 
 
 def certify_pair(pair: Pair, timeout: float | None = 60.0) -> Report:
+    if pair.shape[2] > claims.MAX_FACTORS:
+        raise InputError(
+            f"A and B have {pair.shape[2]:,} columns, and the limit is {claims.MAX_FACTORS:,} factors. "
+            "If the factors are in rows, transpose both."
+        )
     outcome = deadline.run(find, pair.A, pair.B, deadline.seconds(timeout))
     # A task that starts again repeats its first findings, so the last need not be the fullest.
     found = max([NOTHING, *outcome.results], key=_fullness)

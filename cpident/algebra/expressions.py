@@ -117,7 +117,9 @@ def _from_sympy(f: Any, context: fmpq_mpoly_ctx) -> fmpq_mpoly:
     if f.is_Rational:
         return context.constant(to_fmpq(Fraction(f.p, f.q)))
     if f.is_Float:
-        return context.constant(to_fmpq(parse_text(str(f))[0]))
+        # A double means its shortest decimal, as it does in A and B; SymPy would print only 15 digits.
+        text = repr(float(f)) if f == float(f) else str(f)
+        return context.constant(to_fmpq(parse_text(text)[0]))
     if not (f.is_Add or f.is_Mul or f.is_Pow):
         raise InputError(f"f is not a polynomial with rational coefficients: it holds {quote(str(f))}")
     result, *others = (_from_sympy(part, context) for part in f.args)

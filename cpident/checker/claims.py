@@ -19,7 +19,7 @@ from cpident.errors import CertificateError
 
 # Keeps every sum of products of residues inside 64-bit integers.
 MAX_PRIME = 2**24
-MAX_SUBSETS = 20_000
+MAX_FACTORS, MAX_SUBSETS = 2000, 20_000
 
 
 @contextmanager
@@ -29,7 +29,15 @@ def refusing_damage() -> Iterator[None]:
         yield
     except CertificateError:
         raise
-    except (ArithmeticError, AttributeError, LookupError, RecursionError, TypeError, ValueError) as error:
+    except (
+        ArithmeticError,
+        AttributeError,
+        LookupError,
+        MemoryError,
+        RecursionError,
+        TypeError,
+        ValueError,
+    ) as error:
         raise CertificateError(f"the report is damaged ({type(error).__name__}: {error!s:.80})") from None
 
 
@@ -48,6 +56,8 @@ def check(report: Node) -> None:
             checker.kruskal(report["kruskal"])
         if report.get("margin") is not None:
             check_margin(A, B, report["margin"][0], report["radius"])
+        else:
+            require(not report.get("radius"), "a radius is claimed without a margin")
 
 
 class Checker:
@@ -56,6 +66,7 @@ class Checker:
     def __init__(self, A: fmpq_mat, B: fmpq_mat, certificate: Node) -> None:
         prime = bounded(certificate["prime"], 2, MAX_PRIME)
         require(fmpz(prime).is_prime(), f"{prime} is not prime")
+        require(A.ncols() <= MAX_FACTORS, f"more than {MAX_FACTORS} factors are too many to check")
         self.A, self.B = A, B
         self.family = Family.of(A, B, prime).restrict({**certificate, "columns": list(range(A.ncols()))})
         self._counted_in_degree_two = False
@@ -86,9 +97,12 @@ class Checker:
         same(claim["kind"], "dependent_terms" if dependent else proof["kind"], "the kind of witness")
         same(claim["support"], support, "the support of the witness")
         shown = claim["coefficients"]
-        require(len(shown) == self.family.d and 1.0 in shown, "the witness's coefficients do not fit")
+        require(
+            len(shown) == self.family.d and 1.0 in shown and {type(x) for x in shown} <= {int, float},
+            "the witness's coefficients do not fit",
+        )
         unit = point[shown.index(1.0)]
-        close = all(abs(point.get(j, arb(0)) / unit - float(x)) < 1e-9 for j, x in enumerate(shown))
+        close = all(abs(point.get(j, arb(0)) / unit - x) < 1e-9 for j, x in enumerate(shown))
         require(close, "the witness's coefficients are not those of the certificate")
 
     def geometry(self, report: Node) -> None:
@@ -103,7 +117,10 @@ class Checker:
         claims, proofs = report["degenerate_axes"], report["certificate"]["axes"]
         same(report["region"], region, "the region")
         same([claim["axis"] for claim in claims], listed, "the list of degenerate axes")
-        require(len(proofs) == len(listed), "the proofs do not match the degenerate axes")
+        require(
+            type(claims) is type(proofs) is list and len(proofs) == len(listed),
+            "the proofs do not match the degenerate axes",
+        )
         if listed:
             lowers, uppers = zip(
                 *(check_axis(self.A, self.B, self.family, *each) for each in zip(claims, proofs))

@@ -9,10 +9,9 @@ import numpy as np
 from flint import fmpq, fmpq_mat, nmod_mat
 
 from cpident.checker.document import Node, require, subset
-from cpident.checker.linear import echelon, exact, integers, rank
+from cpident.checker.linear import MAX_ENTRIES, echelon, exact, integers, rank
 
 Edge = tuple[int, int]
-MAX_ENTRIES = 6000**2
 
 
 def _cleared(row: list[fmpq]) -> list[int]:
@@ -62,6 +61,7 @@ class Family:
     @property
     def pencil(self) -> np.ndarray:
         """Entry (i, j, l) is the coefficient of lambda_l in entry (i, j) of m(lambda)."""
+        require(self.A.size * len(self.B) <= MAX_ENTRIES, "the pencil is too large to check")
         return self.A[:, None, :] * self.B[None, :, :]
 
     @cached_property

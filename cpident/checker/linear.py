@@ -3,6 +3,9 @@
 import numpy as np
 from flint import fmpq_mat, fmpz_mat, nmod_mat
 
+# FLINT aborts the process when it runs out of memory, so no larger matrix is ever formed.
+MAX_ENTRIES = 6000**2
+
 
 def exact(array: np.ndarray) -> fmpz_mat:
     return fmpz_mat(*array.shape, array.ravel().tolist())

@@ -8,7 +8,7 @@ import numpy as np
 from flint import fmpq_mat
 
 from cpident.checker.document import require
-from cpident.checker.linear import echelon, exact, integers, kernel
+from cpident.checker.linear import MAX_ENTRIES, echelon, exact, integers, kernel
 
 # A monomial in t_0, t_1, ... is the sorted tuple of its variables: (0, 0, 2) is t_0^2 t_2.
 Monomial = tuple[int, ...]
@@ -28,6 +28,7 @@ class Germ:
 
     def __init__(self, A: np.ndarray, B: np.ndarray, axis: int) -> None:
         require(A[:, axis].any() and B[:, axis].any(), "a column is zero")
+        require(A.size * len(B) <= MAX_ENTRIES, "the equations at an axis are too large to check")
         (alpha, A_bar), (beta, B_bar) = _modulo_column(A, axis), _modulo_column(B, axis)
         self._J = fmpq_mat(exact((A_bar[:, None, :] * B_bar[None, :, :]).reshape(-1, len(alpha))))
         self._u, self._v = fmpq_mat(exact(A_bar * beta)), fmpq_mat(exact(B_bar * alpha))

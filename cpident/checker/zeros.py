@@ -9,7 +9,7 @@ from cpident.checker.document import Node, bounded, rational, rationals, require
 from cpident.checker.linear import exact
 from cpident.errors import CertificateError
 
-MAX_BITS = 2**22
+MAX_BITS, MAX_BOX_BITS = 2**22, 2**14
 
 Polynomials = list[fmpq_poly]
 
@@ -63,7 +63,9 @@ def _algebraic(pencil: np.ndarray, node: Node) -> list[arb]:
     i, j = _pivot(pencil, node)
     require(not arb_poly(m[i][j].coeffs())(root).contains(0), "the pivot may vanish")
     require(has_rank_one(m, [row[j] for row in m], m[i], m[i][j], f), "the witness has rank above one")
-    return [arb_poly(x.coeffs())(root) for x in point]
+    values = [arb_poly(x.coeffs())(root) for x in point]
+    require(all(x == 0 or not y.contains(0) for x, y in zip(point, values)), "the interval is too wide")
+    return values
 
 
 def _pivot(pencil: np.ndarray, node: Node) -> tuple[int, int]:
@@ -75,6 +77,7 @@ def _interval(pencil: np.ndarray, node: Node) -> list[arb]:
     r, s, d = pencil.shape
     free = subset(node["free"], list(range(d)))
     require(len(free) == (r - 1) * (s - 1) == len(node["radii"]) > 0, "the system is not square")
+    bounded(node["bits"], 32, MAX_BOX_BITS)
     centre = [arb(x) for x in rationals(node["centre"], d)]
     radii = [arb(rational(x)) for x in node["radii"]]
     box = list(centre)

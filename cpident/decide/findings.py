@@ -10,7 +10,7 @@ from cpident.algebra.context import Budget, Context, Unlucky
 from cpident.algebra.rational import cleared, to_matrix
 from cpident.algebra.subpair import CHEAP_OMEGA, Subpair
 from cpident.checker.claims import Checker
-from cpident.checker.family import MAX_ENTRIES
+from cpident.checker.linear import MAX_ENTRIES
 from cpident.checker.zeros import enclose_zero, rational_matrix
 from cpident.decide.exponent import describe_axis
 from cpident.decide.reasons import NO_ROUTE, reason

@@ -40,7 +40,7 @@ def _balance(M: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     return np.array([[x / 2**e if x else 0.0 for x, e in zip(*both)] for both in zip(M, powers)]), shifts
 
 
-def guesses(pair: Subpair, starts: int) -> list[Guess]:
+def guesses(pair: Subpair, starts: int, residual: float = 1e-11) -> list[Guess]:
     """Zeros that Gauss-Newton finds from random points and from near the axes, least like an axis first."""
     A, B, units = balanced(pair)
     lengths = np.ones(pair.d)
@@ -57,7 +57,7 @@ def guesses(pair: Subpair, starts: int) -> list[Guess]:
     a, b = _descend(pair, np.linalg.qr(terms)[0].reshape(pair.r, pair.s, pair.d), a, b)
     products = (a[:, :, None] * b[:, None, :]).reshape(starts, -1).T
     points = np.linalg.lstsq(terms, products, rcond=None)[0]
-    solved = np.linalg.norm(terms @ points - products, axis=0) < 1e-11
+    solved = np.linalg.norm(terms @ points - products, axis=0) < residual
     found: list[np.ndarray] = []
     for point in sorted(points.T[solved], key=lambda x: -np.sort(abs(x))[-2] / abs(x).max()):
         point = point / point[abs(point).argmax()]

@@ -64,7 +64,7 @@ def _vanishes(forms: list[fmpq_mpoly], pair: Subpair, family: Family) -> bool | 
         return True
     proof = decide(pair)
     if proof is not None and not is_witness(proof):
-        check_only_axes(family.restrict(proof), proof)
+        check_only_axes(family, proof)
         return True
     if proof is not None and _nonzero_at(forms, proof, family):
         return False

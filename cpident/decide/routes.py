@@ -12,7 +12,7 @@ from flint import fmpq
 from cpident.algebra.prolongation import HEAVY_COST
 from cpident.algebra.real_points import exact_zero
 from cpident.algebra.subpair import CHEAP_OMEGA, Edge, Subpair
-from cpident.decide import interval, linear, newton, slices, split, squares
+from cpident.decide import interval, linear, newton, polish, slices, split, squares
 from cpident.decide.count import Count
 
 WITNESS_KINDS = ("rational", "algebraic", "interval")
@@ -51,6 +51,7 @@ def _attempts(pair: Subpair) -> Iterator[dict | None]:
     if CHEAP_OMEGA < len(pair.live_edges) <= _LARGEST_KERNEL:
         yield _by_omega(pair)
     yield by_squares()
+    yield _by_polishing(pair)
     for _ in range(_RANDOM_SLICES):
         yield _by_slicing(pair, None)
     yield _by_guessing(pair, 1024)
@@ -112,6 +113,12 @@ def _by_guessing(pair: Subpair, starts: int) -> dict | None:
     if guesses and (pair.excess > 0 or not Count(pair).zeros.is_finite):
         return next(filter(None, (_by_slicing(pair, guess.point) for guess in guesses[:3])), None)
     return None
+
+
+def _by_polishing(pair: Subpair) -> dict | None:
+    pair.context.budget.stage("sharpening a numerical zero")
+    guesses = newton.guesses(pair, 64, residual=1e-7)[:2]
+    return next(filter(None, (polish.singular_zero(pair, guess.point) for guess in guesses)), None)
 
 
 def _by_slicing(pair: Subpair, near: list[fmpq] | None) -> dict | None:

@@ -83,13 +83,14 @@ class Report:
         return Kruskal(k_A, k_B, k_A + k_B >= self.pair.shape[2] + 2)
 
     @property
+    def _kruskal_is_cheap(self) -> bool:
+        d = self.pair.shape[2]
+        return self.ranks is not None and all(subsets_needed(r, d) <= _CHEAP_SUBSETS for r in self.ranks)
+
+    @property
     def _quick_kruskal(self) -> Kruskal | None:
         """`kruskal` where it is cheap to find and to check, which is where reports show it."""
-        d = self.pair.shape[2]
-        cheap = self.ranks is not None and all(
-            subsets_needed(rank, d) <= _CHEAP_SUBSETS for rank in self.ranks
-        )
-        return self.kruskal if cheap else None
+        return self.kruskal if self._kruskal_is_cheap else None
 
     @cached_property
     def margin(self) -> Margin:

@@ -89,7 +89,7 @@ def from_json(text: str | bytes) -> Report:
         with refusing_damage():
             document = load(text, _MAX_BYTES)
             report = from_findings(_pair(document), document)
-            vars(report).update(_computed_fields(document, report.pair.shape[2]))
+            vars(report).update(_computed_fields(document, report))
             return report
     except CertificateError as error:
         raise InputError(str(error)) from None
@@ -174,9 +174,9 @@ def _pair(document: dict) -> Pair:
     )
 
 
-def _computed_fields(document: dict, d: int) -> dict:
+def _computed_fields(document: dict, report: Report) -> dict:
     """The fields that a fresh report computes on first use."""
-    fragility, kruskal = document["fragility"], document["kruskal"]
+    fragility, kruskal, d = document["fragility"], document["kruskal"], report.pair.shape[2]
     fields = {
         "margin": Margin(*_tuple(document["margin"], 2, _size)),
         "radius": _size(document["radius"]),
@@ -187,7 +187,8 @@ def _computed_fields(document: dict, d: int) -> dict:
             _typed(fragility["proved"], bool),
         ),
     }
-    if kruskal["k_ranks"] is not None:
+    # Dear k-ranks are never written or checked, so none that a file states are believed.
+    if kruskal["k_ranks"] is not None and report._kruskal_is_cheap:
         k_A, k_B = _tuple(kruskal["k_ranks"], 2, _count)
         fields["kruskal"] = Kruskal(k_A, k_B, _typed(kruskal["holds"], bool))
     return fields

@@ -176,3 +176,9 @@ def test_import_and_a_report_load_no_heavy_library():
         "print([name for name in ('sympy', 'scipy', 'pandas') if name in sys.modules])"
     )
     assert subprocess.run([sys.executable, "-c", code], capture_output=True, text=True).stdout == "[]\n"
+
+
+def test_a_float_in_f_means_what_it_means_in_the_pair():
+    c = 0.1234567890123456
+    minor = L[0] * L[1] + L[0] * L[2] + c * L[1] * L[2]
+    assert cpident.in_real_radical(minor, [[1, 0, 1], [0, 1, 1]], [[1, 0, c], [0, 1, 1]]) is True

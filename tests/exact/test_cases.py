@@ -133,3 +133,13 @@ def test_saved_reports_open_and_verify():
         report = cpident.Report.from_json(text)
         assert cpident.verify(text) and cpident.verify(report)
         assert json.loads(report.to_json()) == json.loads(text)
+
+
+@pytest.mark.parametrize(
+    "built", json.loads((peers.DATA / "singular-points.json").read_text()), ids=lambda built: built["name"]
+)
+def test_pairs_built_around_a_singular_set_of_zeros(built):
+    report = cpident.certify(built["A"], built["B"])
+    assert (report.verdict, report.exponent) == (built["verdict"], built["exponent"])
+    assert [[axis.corank, axis.multiplicity] for axis in report.degenerate_axes] == built["axes"]
+    assert cpident.verify(report)

@@ -5,6 +5,7 @@ import copy
 import json
 from pathlib import Path
 
+import numpy as np
 import pytest
 
 import cpident
@@ -191,3 +192,22 @@ def test_the_checker_imports_nothing_from_the_search():
                     ("cpident.checker.", "cpident.errors")
                 )
                 assert name != "random"
+
+
+def test_a_radius_needs_a_margin():
+    refused({**sample("cliques"), "margin": None, "radius": 0.9}, "radius")
+
+
+def test_k_ranks_too_dear_to_check_are_not_believed():
+    A, B = np.random.default_rng(0).integers(-9, 10, (2, 7, 14))
+    document = changed(
+        json.loads(cpident.certify(A, B).to_json()), "kruskal", {"k_ranks": [14, 14], "holds": True}
+    )
+    refused(document)
+    assert cpident.Report.from_json(json.dumps(document)).kruskal == (7, 7, False)
+
+
+def test_a_small_file_cannot_ask_for_a_huge_matrix():
+    refused({**sample("omega"), "A": [[1] * 20_000], "B": [[1] * 20_000]}, "too many")
+    with pytest.raises(cpident.InputError, match="2,000 factors"):
+        cpident.certify([[1] * 20_000], [[1] * 20_000])
