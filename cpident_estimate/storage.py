@@ -86,7 +86,8 @@ def _restore(header: dict[str, Any], archive: zipfile.ZipFile) -> FitResult:
         extras = pd.DataFrame(_array(archive, "extras"), times, decode_index(header["extras"]))
     panel = Panel(_array(archive, "values"), times, rows, columns, extras, _sentences(header["panel_notes"]))
     parts = {name: _frozen(value) for name, value in header["estimate"].items()}
-    estimate = Estimate(**parts | {name: _array(archive, name) for name in _ARRAYS})
+    parts.update((name, _array(archive, name)) for name in _ARRAYS)
+    estimate = Estimate(**parts)
     _check(estimate, panel)
     report = None if header["report"] is None else cpident.Report.from_json(header["report"])
     return FitResult(estimate, panel, report, _sentences(header["notes"]))

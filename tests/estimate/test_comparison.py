@@ -71,6 +71,14 @@ def test_iso_survives_correlated_factors_of_equal_strength(seed):
     assert max(loading_rmse(result.A, result.B, s.A, s.B)) < 0.01
 
 
+@pytest.mark.parametrize("d, seed", [(2, 0), (3, 4), (5, 0)])
+def test_hope_never_passes_off_a_wrong_fixed_point(d, seed):
+    s = simulate("full-rank", 20, 20, 300, d, seed)
+    with pytest.warns(FitWarning, match="made the fit worse"):
+        result = fit(s.Y, d, method="hope")
+    assert not result.converged and max(loading_rmse(result.A, result.B, s.A, s.B)) < 0.03
+
+
 def test_cp_unified_handles_deficient_ranks_where_the_others_say_they_cannot():
     s = simulate("interior")
     result = fit(s.Y, 5, method="cp-unified", ranks=(4, 4))

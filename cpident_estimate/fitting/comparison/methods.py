@@ -40,7 +40,7 @@ def compare(
     max_iter = _MAX_ITER[method] if max_iter is None else whole_number(max_iter, "max_iter")
     tol = DEFAULT_TOL if tol is None else number_between(tol, "tol", 0)
     _check_domain(values, d, method)
-    d1, d2 = allowed_ranks(ranks, *values.shape[1:], d)
+    d1, d2 = allowed_ranks(ranks, values.shape[1], values.shape[2], d)
     mean = values.mean(axis=0)
     Y = np.subtract(values, mean, order="C")
     unit = max(Y.max(), -Y.min())

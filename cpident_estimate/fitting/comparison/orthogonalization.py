@@ -5,7 +5,10 @@ the leading eigenvector of its covariance (ISO) or symmetrised autocovariance (H
 inverse exists only for loadings of full column rank, which is the domain of both methods.
 """
 
+from dataclasses import replace
+
 import numpy as np
+from scipy.linalg import orth
 
 from cpident_estimate.fitting.comparison.domain import rank_problems
 from cpident_estimate.fitting.comparison.spectral import Loadings, components, rank_one_parts
@@ -16,14 +19,32 @@ SINGULAR = 1e-12
 _DRAWS = 20
 _PROJECTIONS = 2
 _REPEATS = 0.8
+# The iteration has gone astray if it explains less than this share of the variance that its start did.
+_KEPT_VARIANCE = 0.97
 
 
 def orthogonalize(Y: np.ndarray, d: int, lag: int, max_iter: int, tol: float) -> Loadings:
     """Loadings of centred (T, p, q) data; `tol` bounds the last change of a unit column."""
-    T, p, q = Y.shape
+    T, p, _ = Y.shape
     vectors = components(Y.reshape(T, -1), d, lag)[1]
-    A, B = _start(vectors, p)
-    problems = rank_problems(Y, vectors)
+    start = _start(vectors, p)
+    found = _iterate(Y, *start, lag, max_iter, tol)
+    problems = (*rank_problems(Y, vectors), *found.problems)
+    if _explained(Y, found.A, found.B) >= _KEPT_VARIANCE * _explained(Y, *start):
+        return replace(found, problems=problems)
+    if lag == 0:
+        return replace(found, problems=(*problems, "Its iterations ended at a worse fit than their start."))
+    # Where factors predict each other better than themselves, the true loadings repel HOPE's iteration.
+    worse = "Its iterations made the fit worse, so the loadings are those of its start, composite PCA."
+    return Loadings(*start, found.iterations, (*problems, worse), found.singular)
+
+
+def _explained(Y: np.ndarray, A: np.ndarray, B: np.ndarray) -> float:
+    return float(np.sum((Y.reshape(len(Y), -1) @ orth(khatri_rao(A, B), rcond=1e-6)) ** 2))
+
+
+def _iterate(Y: np.ndarray, A: np.ndarray, B: np.ndarray, lag: int, max_iter: int, tol: float) -> Loadings:
+    (T, p, q), d = Y.shape, A.shape[1]
     for iteration in range(1, max_iter + 1):
         last_A, last_B = A, B
         if (dual := _dual(B)) is not None:
@@ -31,11 +52,11 @@ def orthogonalize(Y: np.ndarray, d: int, lag: int, max_iter: int, tol: float) ->
             dual = _dual(A)
         if dual is None:
             breakdown = "It broke down: the columns of a loading matrix became linearly dependent."
-            return Loadings(A, B, iteration, (*problems, breakdown), singular=True)
+            return Loadings(A, B, iteration, (breakdown,), singular=True)
         B = _leading(np.ascontiguousarray((dual @ Y).transpose(1, 0, 2)), lag)
         if max(_change(A, last_A), _change(B, last_B)) < tol:
-            return Loadings(A, B, iteration, problems)
-    return Loadings(A, B, max_iter, (*problems, f"It had not settled after {max_iter} iterations."))
+            return Loadings(A, B, iteration)
+    return Loadings(A, B, max_iter, (f"It had not settled after {max_iter} iterations.",))
 
 
 def _start(vectors: np.ndarray, p: int) -> tuple[np.ndarray, np.ndarray]:

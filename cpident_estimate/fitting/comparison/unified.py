@@ -33,8 +33,9 @@ def cp_unified(Y: np.ndarray, d: int, ranks: tuple[int, int], max_iter: int, tol
     P, Q = _column_spaces(Y, ranks)
     core = (P.T @ (Y.reshape(-1, len(Q)) @ Q).reshape(len(Y), len(P), -1)).reshape(len(Y), -1)
     lagged = [core[k:].T @ core[:-k] / len(Y) for k in range(1, min(BASIS_LAGS, len(Y) - 1) + 1)]
-    W = leading_eigenpairs(sum(S @ S.T for S in lagged), d)[1]
-    mixing, iterations, problems = np.eye(1), 0, []
+    W = leading_eigenpairs(np.sum([S @ S.T for S in lagged], axis=0), d)[1]
+    problems: list[str] = []
+    mixing, iterations = np.eye(1), 0
     if d > 1:
         kernel, problems = _kernel(W.T.reshape(d, *ranks))
         mixing, iterations, residual = joint_diagonaliser(kernel, max_iter, tol)
