@@ -4,6 +4,8 @@ Floats reach only a few digits there, and no slice meets it. Gauss-Newton still 
 step, so in long arithmetic it gets near enough for a rational point to be recognised.
 """
 
+from collections.abc import Iterable
+
 import numpy as np
 from flint import arb, arb_mat, ctx, fmpq
 
@@ -38,8 +40,12 @@ def singular_zero(pair: Subpair, point: list[fmpq]) -> dict | None:
     return None
 
 
+def _length(vector: Iterable[arb]) -> arb:
+    return sum((x * x for x in vector), arb(0)).mid().sqrt().mid()
+
+
 def _step(terms: np.ndarray, unknowns: np.ndarray, r: int, fixed: list) -> tuple[np.ndarray, arb]:
-    """One step in (lambda, a, b), and its length. Holding one entry of a and one of b removes the scalings."""
+    """One step in (lambda, a, b), and its length. Holding an entry of a and of b removes the scalings."""
     d = terms.shape[1]
     weights, a, b = np.split(unknowns, [d, d + r])
     residual = arb_mat([[x] for x in terms @ weights - np.outer(a, b).ravel()])
@@ -55,6 +61,4 @@ def _step(terms: np.ndarray, unknowns: np.ndarray, r: int, fixed: list) -> tuple
         .solve((jacobian.transpose() * residual).mid(), nonstop=True, algorithm="approx")
         .entries()
     )
-    return np.array([(x - y).mid() for x, y in zip(unknowns, change)]), sum(
-        x * x for x in change
-    ).sqrt().mid()
+    return np.array([(x - y).mid() for x, y in zip(unknowns, change)]), _length(change)
