@@ -2,13 +2,17 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
+
 import numpy as np
 
 from cpident_estimate.fitting.estimate import Estimate, normalise
 from cpident_estimate.fitting.expectation import expect
+from cpident_estimate.fitting.likelihood import evaluate
+from cpident_estimate.fitting.loadings import LoadingProblem
 from cpident_estimate.fitting.run import Run, diverges, leverage
 from cpident_estimate.fitting.sample import FEWEST_OBSERVATIONS, Sample
-from cpident_estimate.fitting.settings import Settings
+from cpident_estimate.fitting.settings import Settings, allowed_ranks
 from cpident_estimate.fitting.tensors import cancellation
 
 
@@ -23,6 +27,8 @@ def conclude(
     edges = _edges(sample, run, settings)
     if not run.settled and not edges:
         notes = [*notes, _unsettled(run, settings)]
+    if ranks_imposed and run.settled and not edges:
+        notes = [*notes, *_doubts_on_ranks(sample, run, settings)]
     left_out = ~sample.used.reshape(sample.shape)
     typical = np.median(point.noise[sample.used])
     return Estimate(
@@ -43,6 +49,41 @@ def conclude(
         bound=settings.bound,
         left_out=tuple((int(i), int(j)) for i, j in np.argwhere(left_out)),
     )
+
+
+def doubts_on_double_axis(sample: Sample, free: Run, held: Run, settings: Settings) -> list[str]:
+    """A sentence if the constraint costs far more likelihood than chance would."""
+    d1, d2 = settings.ranks
+    conditions = max((d1 - 1) * (d2 - 1) - settings.d + 2, 1)
+    return _doubts("the double axis", sample.deviance(free.loglik - held.loglik), conditions)
+
+
+def _doubts_on_ranks(sample: Sample, run: Run, settings: Settings) -> list[str]:
+    """The same for imposed ranks. What one unconstrained step gains is a lower bound on their cost."""
+    old, d = run.point, settings.d
+    conditions = sum((rows - rank) * (d - rank) for rows, rank in zip(sample.shape, settings.ranks))
+    if not conditions:
+        return []
+    expected = expect(sample, old.F, old.noise, run.posterior)
+    unlimited = replace(settings, ranks=allowed_ranks(None, *sample.shape, d))
+    H = old.H @ expected.root
+    A, B = LoadingProblem(sample, expected.target, expected.weights, unlimited).sweep(
+        old.A, old.B, H, mix=True
+    )
+    gain = evaluate(sample, replace(old, A=A, B=B, H=H)).loglik - run.loglik
+    return _doubts(f"the ranks {settings.ranks}", sample.deviance(gain), conditions)
+
+
+def _doubts(constraint: str, deviance: float, conditions: int) -> list[str]:
+    from scipy.special import chdtri
+
+    # The margin allows for estimated variances, which inflate the deviance in short samples.
+    if not deviance > 1.5 * chdtri(conditions, 1e-4):
+        return []
+    return [
+        f"The data speak against {constraint}: the constraint costs a deviance of at least {deviance:.0f}, "
+        f"where about {conditions} is expected. Check that it describes these data, or fit without it."
+    ]
 
 
 def _edges(sample: Sample, run: Run, settings: Settings) -> list[str]:

@@ -10,7 +10,7 @@ import numpy as np
 
 from cpident.errors import InputError
 from cpident_estimate.fitting import settings as defaults
-from cpident_estimate.fitting.diagnosis import conclude
+from cpident_estimate.fitting.diagnosis import conclude, doubts_on_double_axis
 from cpident_estimate.fitting.em import climb_em
 from cpident_estimate.fitting.estimate import Estimate
 from cpident_estimate.fitting.fast import climb_fast
@@ -40,6 +40,8 @@ _METHODS = {
 }
 METHODS = tuple(_METHODS)
 _THREADED_SIZE = 2**25
+# The order d (d1 + d2) of the core's Newton system, at which a fit needs about a gigabyte.
+_LARGEST_CORE = 3200
 
 
 def maximize(
@@ -90,6 +92,7 @@ def maximize(
         tol=number_between(_or(tol, usual_tol), "tol", 0),
     )
     n_starts = None if n_starts is None else whole_number(n_starts, "n_starts")
+    _check_core(settings)
     if double_axis:
         _check_double_axis(settings)
 
@@ -131,8 +134,10 @@ def _constrain(
             return run, settings, []
     held = "the double axis" if double_axis else "the bound on cancellation"
     note = f'Method "{method}" cannot hold {held}, so the default method finished the fit.'
-    last = replace(last, iterations=run.iterations + last.iterations)
-    return last, own, [] if method == "fast" else [note]
+    notes = [] if method == "fast" else [note]
+    if double_axis:
+        notes += doubts_on_double_axis(sample, run, last, settings)
+    return replace(last, iterations=run.iterations + last.iterations), own, notes
 
 
 def _given_start(sample: Sample, start: Any, settings: Settings, rng: np.random.Generator) -> Parameters:
@@ -142,9 +147,8 @@ def _given_start(sample: Sample, start: Any, settings: Settings, rng: np.random.
         with np.errstate(all="ignore"):
             point = balanced_parameters(sample, A, B, start.factor_cov, start.noise_var, mean)
             if _suits(sample, point, settings):
-                return replace(
-                    point, noise=np.maximum(point.noise, settings.variance_floor * sample.variance)
-                )
+                floor = settings.variance_floor * sample.variance
+                return replace(point, noise=np.maximum(point.noise, floor))
     A, B = (X / np.abs(X).max(axis=0) for X in (A, B))
     A, B = (unit_columns(X / np.sqrt(units)[:, None]) for X, units in zip((A, B), sample.relative_units))
     if np.linalg.eigvalsh((A.T @ A) * (B.T @ B))[0] < 1e-12:
@@ -187,6 +191,14 @@ def _check_size(sample: Sample, d: int) -> None:
     series = int(sample.used.sum())
     if series <= d:
         raise InputError(f"d = {d} factors need more than {d} series that vary, and there are {series}")
+
+
+def _check_core(settings: Settings) -> None:
+    if settings.d * sum(settings.ranks) > _LARGEST_CORE:
+        raise InputError(
+            f"d = {settings.d} with ranks {settings.ranks} is too large: d (d1 + d2) can be at most "
+            f"{_LARGEST_CORE}. Use fewer factors, or impose lower ranks"
+        )
 
 
 def _check_double_axis(settings: Settings) -> None:

@@ -72,6 +72,10 @@ class Sample:
         """What the log-likelihood in balanced units exceeds the one in the data's units by."""
         return float(self.share @ np.log(self.scale)) / self.size
 
+    def deviance(self, gain: float) -> float:
+        """Twice the whole log-likelihood ratio, from a gain in the log-likelihood per value."""
+        return 2 * self.T * self.size * gain
+
     def over_cells(self, X: np.ndarray) -> np.ndarray:
         """The (T, k) sums over cells of the data times each row of the (k, n) array X."""
         return ((X / self.scale) @ self.centered.T).T

@@ -67,7 +67,7 @@ def search(starts: Starts, method: Method, n_starts: int | None) -> Run:
 def preferred(sample: Sample, runs: list[Run]) -> Run:
     """The most likely run, unless one within sampling noise of it cancels much less."""
     highest = max(run.loglik for run in runs)
-    close = [run for run in runs if _deviance(sample, highest - run.loglik) <= sampling_noise(sample)]
+    close = [run for run in runs if sample.deviance(highest - run.loglik) <= sampling_noise(sample)]
     least = min(cancellation_at(sample, run.point) for run in close)
     modest = (run for run in close if cancellation_at(sample, run.point) <= comparable(least))
     return max(modest, key=lambda run: run.loglik)
@@ -82,18 +82,18 @@ def sampling_noise(sample: Sample) -> float:
 
 
 def impose_double_axis(sample: Sample, run: Run, settings: Settings) -> tuple[Parameters, int] | None:
-    """The best nearby point with a double axis, and that axis. Every column is tried in the core."""
+    """The best nearby point with a double axis, and that axis. Columns are tried in the core, weakest first."""
     old = run.point
     expected = expect(sample, old.F, old.noise, run.posterior)
-    P, Q, core, free = LoadingProblem(sample, expected.target, expected.weights, settings).within(
-        old.A, old.B
-    )
+    problem = LoadingProblem(sample, expected.target, expected.weights, settings)
+    P, Q, core, free = problem.within(old.A, old.B)
     found = []
     for axis in np.argsort([double_axis.weakness(free.a, free.b, k) for k in range(settings.d)]).tolist():
         if (pair := double_axis.impose(free.a, free.b, axis)) is None:
             continue
         best = climb(core, core.at(*pair), 1e-3 / sample.T, axis)
         point = replace(old, A=P @ best.a, B=Q @ best.b, H=best.H)
+        # The core's own measure of fit stands in for the likelihood, up to a constant.
         found.append((Run(point, replace(run.posterior, loglik=best.explained / (2 * sample.size))), axis))
         cheap = sample.T * (free.explained - best.explained) < len(core.K)
         if cheap and cancellation_at(sample, point) < comparable(cancellation_at(sample, old)):
@@ -104,33 +104,24 @@ def impose_double_axis(sample: Sample, run: Run, settings: Settings) -> tuple[Pa
     return next((candidate.point, axis) for candidate, axis in found if candidate is chosen)
 
 
-def _deviance(sample: Sample, gain: float) -> float:
-    return 2 * sample.T * sample.size * gain
-
-
 def _clearly_right(starts: Starts, run: Run) -> bool:
     return cancellation_at(starts.sample, run.point) < comparable(1) and starts.explained_by(run.point)
 
 
 def _finalists(sample: Sample, runs: list[Run]) -> list[Run]:
     """The preferred trial, and the next ones that differ from it and could still overtake it."""
+
+    def behind(run: Run, leader: Run) -> float:
+        return sample.deviance(leader.loglik - run.loglik)
+
     chosen: list[Run] = []
     while runs and len(chosen) < _FINALISTS:
         best = preferred(sample, runs)
         # Of trials that ended alike, the earliest depends least on the seed.
-        chosen.append(
-            next(
-                r
-                for r in runs
-                if _alike(r.point, best.point) and _deviance(sample, best.loglik - r.loglik) < 1
-            )
-        )
+        chosen.append(next(run for run in runs if _alike(run.point, best.point) and behind(run, best) < 1))
+        runs = [run for run in runs if not _alike(run.point, best.point)]
         runs = [
-            run
-            for run in runs
-            if not _alike(run.point, best.point)
-            and _deviance(sample, chosen[0].loglik - run.loglik)
-            < (2 if run.settled else sampling_noise(sample))
+            run for run in runs if behind(run, chosen[0]) < (2 if run.settled else sampling_noise(sample))
         ]
     return chosen
 

@@ -46,9 +46,8 @@ class Starts:
         yield self._geometric(*leading, self.fixed)
         for extra in range(1, len(found.spare) + 1):
             yield self._random(*leading[:2])
-            yield self._geometric(
-                *self._compressed(self._filled(np.vstack([found.F, found.spare[:extra]]))), self.rng
-            )
+            wider = self._filled(np.vstack([found.F, found.spare[:extra]]))
+            yield self._geometric(*self._compressed(wider), self.rng)
         while True:
             yield self._random(*leading[:2])
             yield self.at(*(self.rng.standard_normal((rows, d)) for rows in self.sample.shape))
@@ -109,7 +108,7 @@ class Starts:
         self, P: np.ndarray, Q: np.ndarray, span: np.ndarray, sizes: np.ndarray, rng: np.random.Generator
     ) -> Parameters:
         d = self.settings.d
-        a, b, distance = nearest_rank_ones(span, max(100, 4 * d * d), rng)
+        a, b, distance = nearest_rank_ones(span, max(100, min(4 * d, 50) * d), rng)
         if len(distance) < d:
             spare = d - len(distance)
             a, b = (np.hstack([x, unit_columns(rng.standard_normal((len(x), spare)))]) for x in (a, b))
@@ -123,7 +122,7 @@ class Starts:
         return self._best_of([self.at(P @ a[:, subset], Q @ b[:, subset]) for subset in subsets])
 
     def _best_of(self, rivals: list[Parameters]) -> Parameters:
-        """The start that climbs highest in the core, among those that cancel no more than the first."""
+        """The start that climbs highest in the core, among those that cancel about as little as the first."""
         if len(rivals) == 1:
             return rivals[0]
         heights, most = [], comparable(cancellation_at(self.sample, rivals[0]))
@@ -146,7 +145,7 @@ class Starts:
 def _mode_basis(cube: np.ndarray, rank: int) -> np.ndarray:
     """The leading left singular vectors of a cube unfolded along its first axis."""
     X = cube.reshape(len(cube), -1)
-    if X.shape[1] > 4 * rank < len(X):
+    if min(X.shape) > 4 * rank:
         # A few steps of subspace iteration keep the cost linear in the size of the cube.
         basis = X[:, np.argsort(-np.einsum("ij,ij->j", X, X))[: 4 * rank]]
         for _ in range(2):

@@ -27,6 +27,7 @@ def with_value(value):
         (small() * 1e-200, 2, {}, "change the units"),
         (small()[:4], 4, {}, "more than 4 periods"),
         (small()[:, :2, :2], 4, {}, "more than 4 series"),
+        (np.random.default_rng(0).random((51, 50, 50)), 50, {}, "too large"),
         (small()[0], 1, {}, "shape"),
         (small() + 0j, 1, {}, "real numbers"),
         (small(), 0, {}, "d must"),

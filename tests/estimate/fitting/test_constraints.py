@@ -29,10 +29,22 @@ def test_the_double_axis_is_found_and_halves_the_error():
         free, held = maximize(truth.Y, 5), maximize(truth.Y, 5, ranks=(3, 3), double_axis=True)
         assert held.converged and held.double_axis == column_of(held, truth, 0)
         assert jacobian_singular_values(held.A, held.B, held.double_axis)[-1] < 1e-10
-        assert held.loglik < free.loglik
+        assert held.loglik < free.loglik and not held.notes
         errors.append((error(free, truth), error(held, truth)))
     free_error, held_error = np.mean(errors, axis=0)
     assert held_error < min(free_error / 2, 0.007)
+
+
+def test_a_double_axis_that_is_not_there_is_doubted():
+    pair = np.random.default_rng(0).standard_normal((2, 4, 6))
+    held = maximize(simulate(tuple(pair), 10, 10).Y, 6, ranks=(4, 4), double_axis=True, n_starts=1)
+    assert "speak against the double axis" in held.notes[0]
+
+
+def test_ranks_that_are_too_low_are_doubted():
+    Y = simulate("interior", 10, 10).Y
+    assert not maximize(Y, 5, ranks=(4, 4)).notes
+    assert "speak against the ranks (3, 4)" in maximize(Y, 5, ranks=(3, 4), n_starts=1).notes[-1]
 
 
 @pytest.mark.parametrize("shape", [(3, 4, 6, 2, 3), (4, 4, 6, 2, 2), (4, 4, 7, 3, 3), (5, 5, 7, 2, 2)])
