@@ -18,7 +18,7 @@ from cpident.report.model import Report
 _DRAWS, _UNDECIDED_DRAWS = 5000, 4
 _SMALLER = "ask for fewer factors: near d = (p - 1)(q - 1), certification reaches about 7 x 7"
 # The Gale transform's entries and cost grow quickly with the number of rows.
-_LARGEST_GALE = 7
+_LARGEST_GALE = 6
 
 
 def interior(
@@ -119,7 +119,7 @@ def _gale_rows(p: int, q: int, d: int, exponent: int, wanted: str) -> int | None
             return rows
     raise InputError(
         f"{unknown}: exponents 3 and 4 are built from 3 x 4, d = 7 up, 5 to 7 from 3 x 5, d = 9, "
-        "8 to 11 from 3 x 6, d = 11, and 12 to 16 from 3 x 7, d = 13"
+        "and 8 to 11 from 3 x 6, d = 11"
     )
 
 

@@ -46,9 +46,8 @@ def lower_bound(pair: Pair, A: np.ndarray, B: np.ndarray) -> float:
     square = max(_by_full_rank(cos_A, cos_B, error), _by_full_rank(cos_B, cos_A, error))
     if order <= LARGEST_OMEGA:
         square = max(square, _least_eigenvalue(omega_gram(cos_A, cos_B), 10 * error))
-    if square == 0 and order <= _LARGEST_IN_BALLS:
-        return round_down(_by_balls(pair))
-    return round_down(math.sqrt(square))
+    in_balls = _by_balls(pair) if square < 1e-11 and order <= _LARGEST_IN_BALLS else 0.0
+    return round_down(max(math.sqrt(square), in_balls))
 
 
 def round_down(bound: float) -> float:

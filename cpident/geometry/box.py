@@ -4,10 +4,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from cpident.geometry.ratio import axis_distance
 from cpident.geometry.search import Landscape, Minimum
 
 # First-order estimates are trusted to within this factor.
 _ALLOWANCE = 1.05
+# `rules_out` takes at most this many steps, and this many operations on the rows.
+_STEPS, _OPERATIONS = 120, 5_000_000
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,6 +41,32 @@ class Box:
         slope_A, slope_B = self.centre.slopes(minimum)
         reach = np.sum(np.abs(slope_A) * self.A_slack) + np.sum(np.abs(slope_B) * self.B_slack)
         return bool(minimum.value <= _ALLOWANCE * reach)
+
+    def rules_out(self, minimum: Minimum) -> bool:
+        """Whether the minimum stays above 0 in the box, although `can_close` says that it need not.
+
+        Near the centre its value is the norm of an affine function, hence convex: it lies above its
+        tangent plane at every pair of the box. Projected gradient steps look for a plane that clears 0.
+        """
+        start, slack = np.vstack([self.centre.A, self.centre.B]), np.vstack([self.A_slack, self.B_slack])
+        shift = previous = np.zeros_like(slack)
+        here, reached, curvature = self.centre, minimum, 0.0
+        for step in range(min(_STEPS, _OPERATIONS // (slack.size * self.centre.d))):
+            slope = np.vstack(here.slopes(reached)) * slack
+            reach = np.abs(slope).sum()
+            if reached.value - np.sum(slope * shift) > _ALLOWANCE * reach:
+                return True
+            if reached.value <= 0.05 * reach:
+                return False
+            curvature = max(4 * np.sum(slope**2), curvature)
+            landing = np.clip(shift - reached.value * slope / curvature, -1, 1)
+            shift, previous = np.clip(landing + step / (step + 3) * (landing - previous), -1, 1), landing
+            here = Landscape(*np.split(start + shift * slack, [len(self.A_slack)]))
+            reached = here.follow(reached)
+            drift = min(np.linalg.norm(reached.point - sign * minimum.point) for sign in (1, -1))
+            if drift > 0.1 * (axis_distance(minimum.point) if minimum.axis is None else 1):
+                return False
+        return False
 
     def corners(self, toward_A: np.ndarray, toward_B: np.ndarray) -> list[Landscape]:
         """The corner farthest in a direction, and its opposite."""

@@ -54,7 +54,7 @@ def _near_degenerate(pair: Pair, found: Survey, box: Box) -> Fragility | None:
         (np.abs(X) <= slack).all(axis=0).any()
         for X, slack in ((found.A, box.A_slack), (found.B, box.B_slack))
     )
-    if not (closing or vanishing):
+    if not vanishing and all(map(box.rules_out, closing)):
         return None
     return Fragility(True, f"within rounding of {describe(box, closing, pair.labels.factors)}")
 

@@ -12,7 +12,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-_TINY = 1e-300
+_TINY = 1e-100
+# The rounding noise of |Psi|^2 on an axis. Adding it keeps 0 / 0 there from passing for a zero.
+_NOISE = 1e-66
 # Closer to an axis than this, the limit at the axis stands for the point.
 AXIS_GAP = 1e-9
 
@@ -53,7 +55,7 @@ def _split(A: np.ndarray, B: np.ndarray, points: np.ndarray) -> _Split:
 def _minors_squared(split: _Split) -> np.ndarray:
     rest = _squares(split.R)
     own = (rest**2 - _squares(split.R @ split.R.swapaxes(1, 2))) / 2
-    return split.sigma**2 * rest + np.maximum(own, 0)
+    return split.sigma**2 * rest + np.maximum(own, 0) + _NOISE
 
 
 def _products_squared(points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

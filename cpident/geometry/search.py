@@ -70,6 +70,12 @@ class Landscape:
         values, ends = ratio.descend(self._A, self._B, points, steps, stall=1e-5)
         return [Minimum(float(value), end) for value, end in zip(values, ends)]
 
+    def follow(self, minimum: Minimum) -> Minimum:
+        """What a minimum of a nearby pair becomes for this one."""
+        if minimum.axis is None:
+            return self.descend(minimum.point[None])[0]
+        return Minimum(*ratio.axis_limit(self._A, self._B, minimum.axis), minimum.axis)
+
     def _off_axis(self, effort: float) -> list[Minimum]:
         A, B = starts.main_rows(self._A), starts.main_rows(self._B)
         rng = np.random.default_rng(0)

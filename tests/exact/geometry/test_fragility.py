@@ -75,6 +75,15 @@ def test_a_zero_that_mixes_every_term_is_found_among_many_minima():
     assert judged(rounded((A, B), 12)).fragile
 
 
+@pytest.mark.parametrize(("seed", "expected"), [(18, False), (19, True)])
+def test_close_calls_agree_with_a_linear_programme(seed, expected):
+    # Both pass the first-order test. The box that holds a zero, by linear programming on the
+    # linearised minors, is 1.42 times the precision for seed 18 and 0.64 times for seed 19.
+    rng = np.random.default_rng(seed)
+    pair = rng.standard_normal((4, 12)), rng.standard_normal((5, 12))
+    assert judged(rounded(pair, 4, rows=40, seed=rng)).fragile == expected
+
+
 def test_exact_input_is_never_fragile():
     for name, entry in CASES.items():
         found = fragility(as_pair(*case(name)), entry["expect"]["verdict"], entry["expect"]["region"])

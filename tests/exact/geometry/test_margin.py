@@ -44,6 +44,10 @@ def test_ratio_and_jacobians_follow_the_papers_definitions(shape):
     assert jacobian_singular_values(as_pair(A, B)) == pytest.approx(expected, abs=1e-12)
 
 
+def test_an_axis_does_not_pass_for_an_extra_zero():
+    assert np.all(ratio.ratio(np.eye(3), np.eye(3), np.eye(3)) > 1)
+
+
 def test_tall_jacobians_keep_their_small_singular_values():
     A, B = dense.gaussian(45, 45, 40, 0)
     A[:, 1] = A[:, 0] + 1e-11 * A[:, 1]
@@ -109,6 +113,14 @@ def test_a_margin_too_small_for_floats_is_proved_in_balls():
     check(*case("inside-by-1e-40"), lower)
     with pytest.raises(cpident.CertificateError):
         check(*case("inside-by-1e-40"), 10 * lower)
+
+
+@pytest.mark.parametrize("digits", [5, 6, 7, 12])
+def test_the_bound_stays_tight_as_the_margin_shrinks(digits):
+    pair = dense.rounded(cpident.examples.paper(), digits, rows=40)
+    lower, upper = bounds(*pair)
+    assert 0.9 * upper < lower
+    check(*pair, lower)
 
 
 def test_many_factors_are_bounded_through_a_full_rank_side():
