@@ -144,7 +144,7 @@ def _order_by_aic(x: np.ndarray, longest: int) -> int:
     """Every order is scored on the same periods, as Lütkepohl advises."""
     lags, responses = _lagged(x, longest)
     n, d = responses.shape
-    triangle = np.linalg.qr(np.hstack([np.ones((n, 1)), lags, responses]), mode="r")
+    triangle = np.asarray(np.linalg.qr(np.hstack([np.ones((n, 1)), lags, responses]), mode="r"))
     scores = []
     for order in range(longest + 1):
         # The rows below an order's regressors hold its residuals, in an orthonormal basis.
