@@ -82,7 +82,7 @@ def sampling_noise(sample: Sample) -> float:
 
 
 def impose_double_axis(sample: Sample, run: Run, settings: Settings) -> tuple[Parameters, int] | None:
-    """The best nearby point with a double axis, and that axis. Columns are tried in the core, weakest first."""
+    """The best nearby point with a double axis, and that axis. The weakest Jacobian is tried first."""
     old = run.point
     expected = expect(sample, old.F, old.noise, run.posterior)
     problem = LoadingProblem(sample, expected.target, expected.weights, settings)
