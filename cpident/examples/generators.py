@@ -2,6 +2,7 @@
 
 import time
 from collections.abc import Callable
+from itertools import islice
 
 import numpy as np
 
@@ -15,7 +16,10 @@ from cpident.geometry.search import Landscape
 from cpident.geometry.shapes import generic_limit, square_order
 from cpident.report.model import Report
 
+Draw = Callable[[np.random.Generator], Matrices | None]
+
 _DRAWS, _UNDECIDED_DRAWS = 5000, 4
+_CANDIDATES, _LARGEST_COMPARED = 8, 12
 _SMALLER = "ask for fewer factors: near d = (p - 1)(q - 1), certification reaches about 7 x 7"
 # The Gale transform's entries and cost grow quickly with the number of rows.
 _LARGEST_GALE = 6
@@ -48,7 +52,8 @@ def interior(
         return with_rows(rng, core[0], p), with_rows(rng, core[1], q)
 
     wanted = f"interior pair of ranks ({r1}, {r2}) with d = {d}"
-    return _certified(draw, lambda r: r.region == "interior" and r.ranks == (r1, r2), wanted, seed, timeout)
+    chosen = draw if rare else _best_conditioned(draw, d)
+    return _certified(chosen, lambda r: r.region == "interior" and r.ranks == (r1, r2), wanted, seed, timeout)
 
 
 def boundary(
@@ -66,14 +71,16 @@ def boundary(
     wanted = f"{p} x {q} boundary pair with d = {d} and exponent {exponent}"
     rows = _gale_rows(p, q, d, exponent, wanted)
 
-    def draw(rng: np.random.Generator) -> Matrices | None:
+    def draw_core(rng: np.random.Generator) -> Matrices | None:
         if rows is None:
             core: Matrices | None = cores.double_axis(rng, p, q, d)
         else:
             core = _oriented(rng, cores.with_multiplicity(rng, rows, exponent), p, q)
-        if core is None or not all(map(has_distinct_columns, core)):
-            return None
-        return None if _shows_extra_zero(core) else extended(rng, core, p, q, d)
+        return core if core is not None and all(map(has_distinct_columns, core)) else None
+
+    def draw(rng: np.random.Generator) -> Matrices | None:
+        core = _best_conditioned(draw_core, d)(rng) if rows is None else draw_core(rng)
+        return None if core is None or _shows_extra_zero(core) else extended(rng, core, p, q, d)
 
     return _certified(
         draw, lambda r: r.region == "boundary" and r.exponent == exponent, wanted, seed, timeout
@@ -137,8 +144,22 @@ def _shows_extra_zero(pair: Matrices) -> bool:
     return any(m.axis is None and m.value < 1e-13 and axis_distance(m.point) > 0.1 for m in minima)
 
 
+def _best_conditioned(draw: Draw, d: int) -> Draw:
+    """The best of several draws: data simulated from nearly parallel columns cannot tell them apart."""
+
+    def least_regular_axis(pair: Matrices) -> float:
+        axes = Landscape(*(X.astype(float) for X in pair)).axes
+        return min((axis.value for axis in axes if axis.value > 1e-12), default=0.0)
+
+    def best(rng: np.random.Generator) -> Matrices | None:
+        drawn = filter(None, (draw(rng) for _ in range(100)))
+        return max(islice(drawn, _CANDIDATES), key=least_regular_axis, default=None)
+
+    return best if 1 < d <= _LARGEST_COMPARED else draw
+
+
 def _certified(
-    draw: Callable[[np.random.Generator], Matrices | None],
+    draw: Draw,
     accept: Callable[[Report], bool],
     wanted: str,
     seed: int,
