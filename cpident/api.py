@@ -38,7 +38,7 @@ def certify_pair(pair: Pair, timeout: float | None = 60.0) -> Report:
         )
     outcome = deadline.run(find, pair.A, pair.B, deadline.seconds(timeout))
     # A task that starts again repeats its first findings, so the last need not be the fullest.
-    found = max([NOTHING, *outcome.results], key=_fullness)
+    found = max(reversed([NOTHING, *outcome.results]), key=_fullness)
     if found["verdict"] == "undecided" and outcome.stopped:
         found = {**found, "reason": outcome.stopped}
     return serial.from_findings(pair, found)

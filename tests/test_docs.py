@@ -41,7 +41,8 @@ def test_examples_run(page, tmp_path, monkeypatch):
     for previous, block in zip([None, *blocks], blocks):
         language, body = block.groups()
         if language == "text" and printed is not None and not text[previous.end() : block.start()].strip():
-            assert words(body) == words(printed), printed
+            shown = words(body.removesuffix("...\n"))
+            assert shown == words(printed)[: len(shown) if body.endswith("\n...\n") else None], printed
         printed = None
         if language == "python":
             with contextlib.redirect_stdout(io.StringIO()) as output:

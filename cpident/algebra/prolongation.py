@@ -7,7 +7,7 @@ grading is that of Telen and Vannieuwenhoven's normal form algorithm.
 """
 
 from dataclasses import dataclass
-from math import comb
+from math import comb, inf
 
 import numpy as np
 
@@ -33,11 +33,16 @@ class Scheme:
 
 
 def expected_cost(r: int, s: int, d: int) -> float:
-    """Multiplications needed for a generic pencil, whose dimensions the equations alone determine."""
+    """Multiplications needed for a generic pencil, whose dimensions the equations alone determine.
+
+    It is infinite if those dimensions are beyond what fits in memory.
+    """
     cost, dimension = 0.0, d
     for k in range(2, s + 1):
-        cost += r * min(r, 10) * float(min(dimension, 10**9)) ** 3
+        cost += r * min(r, 10) * float(dimension) ** 3
         dimension = s * comb(k + r - 1, k) - (r * s - d) * comb(k + r - 2, k - 1)
+        if dimension > MAX_DIMENSION:
+            return inf
         if dimension <= d:
             break
     return cost

@@ -101,8 +101,18 @@ class Family:
     def edge_rank(self, edges: list[Edge], at_most: int) -> int:
         """The rank over Q of those columns of Omega, which is known not to exceed `at_most`."""
         full = min(len(edges), at_most)
-        if full == 0 or nmod_mat(exact(self.omega(edges, self.prime)), self.prime).rank() == full:
+        if (
+            full == 0
+            or (residues := nmod_mat(exact(self.omega(edges, self.prime)), self.prime)).rank() == full
+        ):
             return full
+        if len(edges) ** 2 > MAX_ENTRIES:
+            return exact(self.omega(edges)).rank()
+        basis, nullity = residues.nullspace()
+        # If the columns that are dependent modulo the prime have the same nullity over Q, so do all.
+        used = [edge for i, edge in enumerate(edges) if any(basis[i, j] != 0 for j in range(nullity))]
+        if len(used) - exact(self.omega(used)).rank() == nullity:
+            return len(edges) - nullity
         return exact(self.omega(edges)).rank()
 
     def jacobian_rank(self, axis: int) -> int:

@@ -1,6 +1,7 @@
 """Families with finitely many zeros: count them, and solve for any that are not axes."""
 
 from functools import cached_property
+from math import isfinite
 
 from cpident.algebra.context import Unlucky
 from cpident.algebra.points import Points, ZeroSet
@@ -17,6 +18,7 @@ class Count:
         self.pair = pair
         costs = [expected_cost(pair.r, pair.s, pair.d), expected_cost(pair.s, pair.r, pair.d)]
         self.cost, self.swap = min(costs), costs[1] < costs[0]
+        self.is_feasible = isfinite(self.cost)
 
     @cached_property
     def zeros(self) -> ZeroSet:

@@ -12,8 +12,9 @@ from cpident.algebra.subpair import CHEAP_OMEGA, Subpair
 from cpident.checker.claims import Checker
 from cpident.checker.linear import MAX_ENTRIES
 from cpident.checker.zeros import enclose_zero, rational_matrix
+from cpident.decide.count import Count
 from cpident.decide.exponent import describe_axis
-from cpident.decide.reasons import NO_ROUTE, reason
+from cpident.decide.reasons import NO_ROUTE, TOO_LARGE, reason
 from cpident.decide.routes import decide, is_witness
 from cpident.errors import CertificateError
 from cpident.inputs.pair import Rows
@@ -67,7 +68,7 @@ def find(A: Rows, B: Rows, budget: Budget) -> Iterator[dict]:
                 if findings["verdict"] != "undecided" or not decided:
                     decided = findings["verdict"] != "undecided"
                     yield findings
-            if decided:
+            if decided or not Count(pair).is_feasible:
                 return
 
 
@@ -84,7 +85,10 @@ def _attempt(A: fmpq_mat, B: fmpq_mat, pair: Subpair) -> Iterator[dict]:
         checker.ranks(found)
         yield found
     proof = decide(pair)
-    if proof is not None:
+    if proof is None:
+        found = {**found, "reason": NO_ROUTE if Count(pair).is_feasible else TOO_LARGE}
+        yield found
+    else:
         budget.proceed(heavy=not is_witness(proof) and proof["kind"] != "count" and _ranks_are_dear(pair))
         budget.stage("checking the certificate")
         certificate = {**certificate, "decision": proof, "axes": []}

@@ -1,6 +1,7 @@
 """Why a verdict holds, in one clause that needs no algebraic geometry."""
 
 NO_ROUTE = "no second set of loadings was found, and no proof that there is none"
+TOO_LARGE = "no second set of loadings was found, and the count that would rule one out is too large"
 
 
 def reason(proof: dict, witness: dict | None) -> str:

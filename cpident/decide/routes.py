@@ -41,7 +41,7 @@ def _attempts(pair: Subpair) -> Iterator[dict | None]:
     by_guessing, by_squares = cache(lambda: _by_guessing(pair, 64)), cache(lambda: _by_squares(pair))
     if pair.excess > 0:
         yield _by_first_columns(pair)
-    else:
+    elif count.is_feasible:
         if count.cost > HEAVY_COST or count.answer_length > _SHORT_ANSWER:
             yield by_guessing()
         if count.answer_length > _LONG_ANSWER:
@@ -52,7 +52,7 @@ def _attempts(pair: Subpair) -> Iterator[dict | None]:
         yield _by_omega(pair)
     yield by_squares()
     yield _by_polishing(pair)
-    for _ in range(_RANDOM_SLICES):
+    for _ in range(_RANDOM_SLICES if count.is_feasible else 0):
         yield _by_slicing(pair, None)
     yield _by_guessing(pair, 1024)
 
@@ -110,7 +110,8 @@ def _by_guessing(pair: Subpair, starts: int) -> dict | None:
         found = found or (_witness_among(pair, guess.support) if part.d < pair.d else None)
         if found:
             return found
-    if guesses and (pair.excess > 0 or not Count(pair).zeros.is_finite):
+    count = Count(pair)
+    if guesses and count.is_feasible and (pair.excess > 0 or not count.zeros.is_finite):
         return next(filter(None, (_by_slicing(pair, guess.point) for guess in guesses[:3])), None)
     return None
 

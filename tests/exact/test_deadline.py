@@ -12,8 +12,10 @@ import numpy as np
 import pytest
 
 import cpident
-from cpident.algebra.context import Unlucky
+from cpident.algebra.context import Budget, Unlucky
 from cpident.decide import deadline, findings
+from cpident.decide.count import Count
+from cpident.inputs.arrays import as_pair
 from tests.exact.peers import CASES, case
 
 ENDLESS = "np.random.default_rng(0).integers(-9, 10, (2, 8, 49))"
@@ -128,3 +130,10 @@ def test_an_unlucky_attempt_is_made_again(monkeypatch):
 def test_a_bad_timeout_is_refused(timeout):
     with pytest.raises(cpident.InputError, match="timeout"):
         cpident.certify(*cpident.examples.paper(), timeout=timeout)
+
+
+def test_a_count_beyond_memory_is_not_started():
+    A, B = np.random.default_rng(0).integers(-9, 10, (2, 9, 64))
+    pair = next(findings.subpairs(as_pair(A, B).A, as_pair(A, B).B, Budget()))
+    assert not Count(pair).is_feasible
+    assert Count(pair.restrict(range(50))).is_feasible
