@@ -5,6 +5,7 @@ import sys
 from collections.abc import Sequence
 
 from cpident.cli.shell import BAD_INPUT, run_command
+from cpident.output import printable
 
 _EXAMPLES = """\
 examples:
@@ -20,7 +21,12 @@ def main(arguments: Sequence[str] | None = None) -> int:
 
     def command() -> int:
         parser = _parser()
-        options = parser.parse_args(arguments)
+        options, rest = parser.parse_known_args(arguments)
+        # argparse takes files from one place only, and would refuse `A.csv --json B.csv`.
+        if "files" in options and all(word == "-" or not word.startswith("-") for word in rest):
+            options.files = [*options.files, *rest]
+        elif rest:
+            parser.error(f"unrecognized arguments: {printable(' '.join(rest))}")
         if "run" not in options:
             parser.print_help(sys.stderr)
             return BAD_INPUT

@@ -104,14 +104,15 @@ def _row(report: Report) -> dict[str, Any]:
     if exponent is None and report.exponent_bounds:
         lower, upper = report.exponent_bounds
         exponent = f">={lower}" if upper is None else f"{lower}..{upper}"
-    undecided = report.reason if report.verdict == "undecided" else None
+    row = {**dict(zip("pqd", report.pair.shape)), "verdict": str(report.verdict)}
+    if report.verdict == "undecided":
+        return {**row, "note": report.reason}
     return {
-        **dict(zip("pqd", report.pair.shape)),
-        "verdict": str(report.verdict),
+        **row,
         "region": report.region and str(report.region),
         "exponent": exponent,
-        "fragile": "yes" if report.fragile else None if undecided else "no",
-        "note": report.fragility.note if report.fragile else undecided,
+        "fragile": "yes" if report.fragile else "no",
+        "note": report.fragility.note if report.fragile else None,
     }
 
 

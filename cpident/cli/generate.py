@@ -54,7 +54,8 @@ def _path_kind(kinds: Any, name: str, path: Callable[[str], Any], text: str) -> 
 
 
 def _kind(kinds: Any, name: str, text: str) -> argparse.ArgumentParser:
-    parser = kinds.add_parser(name, help=text, description=f"Write a pair: {text}.")
+    aliases = [name.replace("-", "_")] if "-" in name else []  # as the functions are spelled
+    parser = kinds.add_parser(name, aliases=aliases, help=text, description=f"Write a pair: {text}.")
     output = parser.add_mutually_exclusive_group()
     output.add_argument("-o", "--output", metavar="FILE", help="write the JSON to FILE")
     output.add_argument("--csv", nargs=2, metavar=("A_FILE", "B_FILE"), help="write two CSV files instead")
@@ -90,7 +91,7 @@ def run(options: argparse.Namespace) -> int:
 
 
 def _check_outputs(options: argparse.Namespace) -> None:
-    if (options.output or "").lower().endswith(".csv"):
+    if (options.output or "").lower().endswith((".csv", ".tsv", ".npy", ".npz", ".mat", ".xlsx")):
         raise InputError("-o writes JSON; for CSV pass --csv A.csv B.csv")
     paths = [path for path in options.csv or [options.output] if path not in (None, "-")]
     if len(set(map(os.path.realpath, paths))) < len(paths):

@@ -56,15 +56,20 @@ def read_options(options: argparse.Namespace) -> ReadOptions:
     return ReadOptions(**{name: getattr(options, name) for name in ReadOptions.__dataclass_fields__})
 
 
+def piped_input(complaint: str) -> list[str]:
+    """Standard input as the only file, unless it is a terminal."""
+    if sys.stdin is None or sys.stdin.isatty():
+        raise InputError(complaint)
+    return ["-"]
+
+
 def input_files(options: argparse.Namespace) -> list[str]:
     """The files named, else standard input if something is piped in; none for --example."""
     files = options.files
     if options.example and files:
         raise InputError("give files or --example, not both")
     if not (files or options.example):
-        if sys.stdin is None or sys.stdin.isatty():
-            raise InputError("no pair was given; try A.csv B.csv, PAIR.json or --example paper")
-        files = ["-"]
+        files = piped_input("no pair was given; try A.csv B.csv, PAIR.json or --example paper")
     if files.count("-") > 1:
         raise InputError("standard input can be read once only")
     if options.output not in (None, "-"):

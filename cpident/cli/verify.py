@@ -1,10 +1,12 @@
 """`cpident verify`: check saved reports without trusting what found them."""
 
+import argparse
 import json
 from typing import Any
 
 from cpident.api import verify
 from cpident.checker.document import MAX_BYTES
+from cpident.cli.reading import piped_input
 from cpident.cli.shell import BAD_INPUT, complain, emit
 from cpident.errors import CertificateError, InputError
 from cpident.inputs.jsonfile import unique_keys
@@ -24,8 +26,14 @@ def add_parser(commands: Any) -> None:
         "wrote, from its pair and its certificate alone.",
         epilog="Exit code: 0 verified, whatever the verdict; 1 refused; 2 a file cannot be read.",
     )
-    parser.add_argument("files", nargs="+", metavar="FILE", help="a JSON report; - is standard input")
-    parser.set_defaults(run=lambda options: max([_verify_file(file) for file in options.files]))
+    parser.add_argument("files", nargs="*", metavar="FILE", help="a JSON report; - is standard input")
+    parser.set_defaults(run=run)
+
+
+def run(options: argparse.Namespace) -> int:
+    """Check each file, and return the worst exit code."""
+    files = options.files or piped_input("no report was given; `cpident certify ... -o FILE` writes one")
+    return max([_verify_file(file) for file in files])
 
 
 def _verify_file(file: str) -> int:
@@ -39,18 +47,25 @@ def _verify_file(file: str) -> int:
     parts = _batch_items(text)
     if not parts:
         return _verify_report(name, text)
-    return max([_verify_report(f"{name}, report {i}", part) for i, part in enumerate(parts, 1)])
+    return max([_verify_item(f"{name}, report {i}", part) for i, part in enumerate(parts, 1)])
 
 
-def _batch_items(text: str) -> list[str]:
+def _batch_items(text: str) -> list[dict]:
     """The reports in the JSON list that `certify` writes for many pairs; none for any other text."""
     if not text.lstrip().startswith("["):
         return []
     try:
         items = json.loads(text, object_pairs_hook=unique_keys)
-        return [json.dumps(item) for item in items] if all(isinstance(i, dict) for i in items) else []
+        return items if all(isinstance(i, dict) for i in items) else []
     except (ValueError, RecursionError):
         return []
+
+
+def _verify_item(name: str, item: dict) -> int:
+    if item.keys() == {"file", "error"}:
+        complain("cpident", f"{name}: error: there is none, as {item['file']!r:.80} was not certified")
+        return BAD_INPUT
+    return _verify_report(name, json.dumps(item))
 
 
 def _verify_report(name: str, text: str) -> int:

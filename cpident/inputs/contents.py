@@ -79,6 +79,8 @@ def open_contents(source: Source, options: ReadOptions) -> Contents:
 
 def _from_text(data: bytes, options: ReadOptions, named_json: bool) -> Contents:
     text, encoding = decode(data, options.encoding)
+    if text.startswith("%%MatrixMarket"):  # its sizes and indices would pass for entries
+        raise InputError("Matrix Market files are not read; save the matrix as CSV or .npy")
     if named_json or jsonfile.looks_like_json(text):
         document = jsonfile.load_json(text, MAX_ENTRIES)
         values = jsonfile.json_matrices(document)

@@ -71,14 +71,29 @@ def load_pair(files: Sequence[Contents], options: ReadOptions, tolerance: float 
     else:
         loaders = [_one(file, request) for file, request in zip(files, requests)]
     tables = [_read(*job) for job in zip((files[0], files[-1]), loaders, requests)]
+    if any(confirmed := _confirmed_counts(requests, tables)):
+        requests = Request("A", options, confirmed[0]), Request("B", options, confirmed[1])
+        tables = [_read(*job) for job in zip((files[0], files[-1]), loaders, requests)]
     notes += requests[0].notes + requests[1].notes
     with naming(" and ".join(dict.fromkeys(file.name for file in files))):
         for one, other in (requests, requests[::-1]):
-            for option, question in one.doubts.items():
-                if option in other.doubts or option in other.guesses:
-                    raise InputError(question)
+            one.check_doubts(other)
         with _adding(notes):
             return Loaded(as_pair(tables[0], tables[1], tolerance), tuple(dict.fromkeys(notes)))
+
+
+def _confirmed_counts(requests: Sequence[Request], tables: Sequence[Table]) -> list[frozenset[str]]:
+    """For each matrix, the counts that are labels: the other has them too, or has one column fewer."""
+    if tables[0].cells == tables[1].cells:
+        return []  # a copy confirms nothing
+    widths = [len(table.cells[0]) for table in tables]
+    confirmed = []
+    for one, other, surplus in zip(requests, requests[::-1], (widths[0] - widths[1], widths[1] - widths[0])):
+        evidence = other.counts | other.guesses
+        if surplus == 1 and not one.options.transpose:
+            evidence.add("row_labels")
+        confirmed.append(frozenset(one.counts & evidence))
+    return confirmed
 
 
 @contextmanager

@@ -13,6 +13,7 @@ if TYPE_CHECKING:
     from cpident.report.witness import Witness
 
 _CLAUSE = 170  # a saved report may carry a reason or a note of any length
+_TINY_MARGIN = 1e-8  # far below any sampling error
 _KINDS = {"algebraic": "algebraic", "interval": "in a proved interval"}
 
 
@@ -66,6 +67,8 @@ def _consequence(report: "Report") -> str:
     if report.verdict == "not_identifiable":
         return "other loadings give the same model, so no amount of data can estimate A and B"
     unique = "A and B are unique up to the order and scale of their columns"
+    if report.region == "interior" and report.margin.upper < _TINY_MARGIN:
+        return f"{unique}, but the margin is so small that no real sample will pin them down"
     if report.region == "interior":
         return f"{unique}, and can be estimated at the usual rate"
     rate = f"as slowly as {formula(f'T^(-1/{2 * report.exponent})')}" if report.exponent else "slowly"
@@ -78,7 +81,7 @@ def _input(report: "Report", room: int) -> Iterator[Fact]:
     shapes = f"A is {formula(f'{p} x {d}')} and B is {formula(f'{q} x {d}')}"
     yield Fact("shape", f"{shapes}: {plural(d, 'factor')}; {_precision(pair.A_precision, pair.B_precision)}")
     if _may_be_transposed(report):
-        yield Fact("transposed?", "there are more factors than rows; a factor must be a column")
+        yield Fact("transposed?", "more factors than rows; if rows are the factors, transpose both")
     for label, names, detail in (
         ("factors", labels.factors, 2),
         ("rows of A", labels.A_rows, 4),
@@ -122,6 +125,8 @@ def _proved(report: "Report", room: int, axes: int) -> Iterator[Fact]:
     yield from _ranks(report, room)
     if report.verdict == "identifiable" and report.complex_identifiable is False:
         yield Fact("complex", "other loadings exist, but none of them is real", 1)
+    if report.verdict == "undecided":  # the margin would add to a time that has run out
+        return
     if report.margin.lower > 0:
         yield Fact("margin", f"at least {formula(bound(report.margin.lower, lower=True))}")
     elif report.region == "boundary":
@@ -200,7 +205,7 @@ def _jacobians(report: "Report", ranks: tuple[int, ...], room: int) -> str:
 
 
 def _numerical(report: "Report", room: int) -> Iterator[Fact]:
-    if report.pair.shape[2] > 1 and report.verdict != "not_identifiable":
+    if report.pair.shape[2] > 1 and report.verdict == "identifiable":
         if report.region != "boundary":
             yield Fact("margin", f"at most {formula(bound(report.margin.upper, lower=False))}")
         values = report.jacobian_singular_values

@@ -14,14 +14,16 @@ from cpident.inputs.locales import is_local_number
 from cpident.inputs.numbers import is_failed_number, quote
 from cpident.inputs.text import Grid, Row
 
-# A number with something stuck to it: 0.53**, (0.12), [[1 or 4]
+# A number with something stuck to it: 0.53**, (0.12), [[1, 4] or - 2
 _DAMAGED = re.compile(
     r"[(\[$]*[+\u2212-]?\d*[.,]\d+(?:[eE][+-]?\d+)?\W{0,3}[a-z]?"
     r"|(?:\w+\()?\[[^\]a-zA-Z]*"
     r"|[^a-zA-Z\[\]]*\]\W*"
+    r"|[+\u2212-]\s+\d[\d.,]*"
 )
 _R_INDEX = re.compile(r"\[(?:\d+,|,\d+)\]")
 _TITLE_WORD = re.compile(r"table|panel|matrix|loadings?|model|version|.*[:=]", re.IGNORECASE)
+_YEAR = re.compile(r"(?:19|20)\d\d")
 _MATRIX_NAME = re.compile(r"(?<![^\W_])([AB])(?:_?hat)?(?![^\W_])")
 
 
@@ -118,6 +120,8 @@ def _is_text(row: Row, shape: _Shape, delimiter: str) -> bool:
     if is_comment(row):  # unless it is a row whose label begins with '#'
         labelled = fits and shape.labels > 0 and (delimiter != " " or len(cells[0]) > 1)
         return not labelled or any(is_word(cell, delimiter) for cell in tail)
+    if not shape.labels and _is_dated_title(cells, delimiter):
+        return True
     if len(cells) >= shape.numbers > 0 and all(is_local_number(cell, delimiter) for cell in tail):
         return shape == (1, 0) and len(cells) > 1 and bool(_TITLE_WORD.fullmatch(cells[0]))
     if len(cells) == 1:
@@ -133,6 +137,12 @@ def _is_text(row: Row, shape: _Shape, delimiter: str) -> bool:
         return len(words) >= max(len(others), 2 if shape.labels else 1)
     names = set(words) - set(cells[: shape.labels])
     return len(names) >= 2 * len(others) and not any("." in cell for cell in others)
+
+
+def _is_dated_title(cells: list[str], delimiter: str) -> bool:
+    """Whether `cells` are words and then a year."""
+    *words, last = cells
+    return bool(words and _YEAR.fullmatch(last)) and all(is_word(cell, delimiter) for cell in words)
 
 
 def _is_row_in_one_cell(cell: str) -> bool:

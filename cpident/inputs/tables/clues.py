@@ -1,18 +1,21 @@
 """Whether a first row or column of numbers is data or labels.
 
 pandas numbers rows and columns from 0, and R from 1. Among decimals such a count stands out. Among
-integers it may be data, and then the user is asked, or told.
+integers it may be data, so it takes the other matrix to confirm it; else the user is asked, or told.
 """
 
 import re
 from collections.abc import Sequence
 from enum import Enum, auto
+from itertools import pairwise
 
 _INTEGER = re.compile(r"[0-9]{1,18}")
+_ROUND = re.compile(r"[0-9]{1,18}(?:[.,][0-9]{1,2})?")
+_FACTOR_NAME = re.compile(r"factor|component|pc|variable|name|var2|col|column|j", re.IGNORECASE)
 _NUMBERED = re.compile(r"(\D*)\d+(\D*)")
 _INDEX_NAME = re.compile(
     r"unnamed: 0|\.\.\.1|#|id|idx|index|key|code|no\.?|nr\.?|obs|(row|col|column)[ ._]?(s|id|names?|labels?)?"
-    r"|names?|labels?|variable|series|year|date|age|maturity|decile|quintile",
+    r"|names?|labels?|variable|series|year|date|age|maturity|tenor|decile|quintile",
     re.IGNORECASE,
 )
 
@@ -22,6 +25,7 @@ class Reading(Enum):
 
     LABELS = auto()
     LIKELY_LABELS = auto()  # the user is told
+    COUNT = auto()  # likely labels if the other matrix confirms it, else doubtful data
     AMBIGUOUS = auto()  # the user is asked
     DOUBTFUL_DATA = auto()  # the user is told, and asked if the other matrix looks the same
     LIKELY_DATA = auto()  # the user is told
@@ -34,6 +38,11 @@ def counts_from(cells: Sequence[str]) -> int | None:
         if cells and all(cell == str(n) for n, cell in enumerate(cells, start)):
             return start
     return None
+
+
+def _runs_on(count: Sequence[str], following: Sequence[str]) -> bool:
+    """Whether a count goes on in the next row or column, as in arange(6).reshape(2, 3)."""
+    return counts_from([*count, *following]) is not None
 
 
 def are_identifiers(cells: Sequence[str]) -> bool:
@@ -64,11 +73,13 @@ def read_plain_row(row: Sequence[str], rest: Sequence[Sequence[str]]) -> Reading
     if not row or not are_identifiers(row) or (d == 1 and start != 0):
         return Reading.DATA
     if are_decimals(rest):
+        if (start, d) in ((0, 1), (1, 3)):
+            return Reading.COUNT
         if start is not None and d >= 2 + start:
             return Reading.LIKELY_LABELS
         return Reading.AMBIGUOUS if start is not None or d >= 3 or int(row[0]) > 99 else Reading.DATA
     if start == 0:
-        return Reading.AMBIGUOUS if d >= 3 else Reading.DOUBTFUL_DATA
+        return Reading.COUNT if d >= 3 and not _runs_on(row, rest[0]) else Reading.DOUBTFUL_DATA
     if start == 1 and d >= 3:
         return Reading.DOUBTFUL_DATA if d >= 5 else Reading.LIKELY_DATA
     return Reading.DATA
@@ -97,9 +108,8 @@ def read_cornered_row(
     elif corner:
         sure = start == index == 0
     else:
-        sure = (start == 0 and (len(row) > 1 or index == 0)) or (
-            None not in (start, index) and len(column) > 1
-        )
+        counted = index is not None and len(column) > (2 if start is None else 1)
+        sure = (start == 0 and (len(row) > 1 or index == 0)) or (counted and len(set(row)) == len(row))
     return Reading.LABELS if sure else Reading.DATA
 
 
@@ -107,32 +117,64 @@ def read_column(
     column: Sequence[str], rest: Sequence[Sequence[str]], header: Sequence[str] | None
 ) -> Reading:
     """A first column of numbers; `header` names it and the other columns."""
+    if not header:
+        return _read_by_values(column, rest)
+    if not header[0]:
+        return Reading.LABELS
+    if share_a_stem(header):
+        return Reading.DATA
+    identifiers, rising, n = are_identifiers(column), _rise(column), len(column)
+    odd_one_out = share_a_stem(header[1:]) and (len(header) > 2 or header[1].endswith(("0", "1")))
+    if names_an_index(header[0]) and (identifiers or odd_one_out):
+        return Reading.LABELS
+    if names_an_index(header[0]) and rising and n > 2:
+        return Reading.LIKELY_LABELS
+    if odd_one_out and identifiers and n > 1 and (counts_from(column) is not None or are_decimals(rest)):
+        return Reading.LIKELY_LABELS
+    if identifiers and n > 1 and (_are_codes(column, rest) or (odd_one_out and rising and n > 2)):
+        return Reading.AMBIGUOUS
+    if _is_grouping(column, rest, header):
+        return Reading.AMBIGUOUS
+    reading = _read_by_values(column, rest)
+    if reading is Reading.DATA and (n > 3 and rising or n > 2 and odd_one_out and (rising or identifiers)):
+        return Reading.DOUBTFUL_DATA
+    return reading
+
+
+def _read_by_values(column: Sequence[str], rest: Sequence[Sequence[str]]) -> Reading:
     start, n = counts_from(column), len(column)
-    identifiers, decimals = are_identifiers(column), are_decimals(rest)
-    if header:
-        if not header[0]:
-            return Reading.LABELS
-        if share_a_stem(header):
-            return Reading.DATA
-        odd_one_out = share_a_stem(header[1:]) and (len(header) > 2 or header[1].endswith(("0", "1")))
-        if names_an_index(header[0]) and (identifiers or odd_one_out):
-            return Reading.LABELS
-        if odd_one_out and identifiers and n > 1:
-            if start is not None or decimals:
-                return Reading.LIKELY_LABELS
-            if n > 2 and list(column) == sorted(column, key=int):
-                return Reading.AMBIGUOUS
-        elif _is_grouping(column, rest, header):
-            return Reading.AMBIGUOUS
-    if not identifiers or n < 2:
+    if not are_identifiers(column) or n < 2:
         return Reading.LIKELY_DATA if start == 0 else Reading.DATA
-    if decimals:
+    if are_decimals(rest):
         if start is not None and n >= 3:
             return Reading.LIKELY_LABELS
         return Reading.AMBIGUOUS if start is not None or n >= 3 or int(column[0]) > 99 else Reading.DATA
     if start is None or n < 2 + start:
         return Reading.DATA
+    if start == 0 and n >= 3 and not _runs_on(column, [row[0] for row in rest]):
+        return Reading.COUNT
     return Reading.DOUBTFUL_DATA if n >= 3 + start else Reading.LIKELY_DATA
+
+
+def _rise(column: Sequence[str]) -> bool:
+    """Whether `column` rises as maturities or ages do: short numbers without a sign, each above the last."""
+    if not all(map(_ROUND.fullmatch, column)):
+        return False
+    return all(a < b for a, b in pairwise(float(cell.replace(",", ".")) for cell in column))
+
+
+def _are_codes(column: Sequence[str], rest: Sequence[Sequence[str]]) -> bool:
+    """Whether whole numbers have leading zeros, or far more digits than the entries beside them."""
+    longest = max(len(cell.lstrip("-")) for row in rest for cell in row)
+    return min(map(len, column)) > longest + 1 or any(len(cell) > 1 and cell[0] == "0" for cell in column)
+
+
+def is_long_table(header: Sequence[str], rows: Sequence[Sequence[str]]) -> bool:
+    """Whether each row gives one entry of a matrix: its row, its factor and its value."""
+    if len(header) != 3 or not (_FACTOR_NAME.fullmatch(header[1]) or _FACTOR_NAME.fullmatch(header[0])):
+        return False
+    counts = [len({row[j] for row in rows}) for j in (0, 1)]
+    return min(counts) > 1 and len({(row[0], row[1]) for row in rows}) == len(rows) == counts[0] * counts[1]
 
 
 def _is_grouping(column: Sequence[str], rest: Sequence[Sequence[str]], header: Sequence[str]) -> bool:

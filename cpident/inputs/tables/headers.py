@@ -97,6 +97,8 @@ def numeric_header(rows: list[Row], delimiter: str) -> Reading:
     if skip and labelled:
         if not first[0] or (clues.names_an_index(first[0]) and clues.are_identifiers(names)):
             return Reading.LABELS
+        if clues.counts_from(names) == 1 and len(names) > 2 and not clues.are_decimals(rest):
+            return Reading.DOUBTFUL_DATA
     elif skip:
         return clues.read_cornered_row(first[0], names, column, rest)
     return clues.read_plain_row(names, rest)

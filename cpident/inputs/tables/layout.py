@@ -3,6 +3,7 @@
 import re
 from dataclasses import dataclass, field
 from itertools import chain
+from typing import NamedTuple
 
 from cpident.errors import InputError
 from cpident.inputs.arrays import Names, Table
@@ -21,14 +22,23 @@ _QUESTIONS = {
 }
 
 
+class Doubt(NamedTuple):
+    """What to ask about numbers that may be labels. They are `weighty` if chance hardly explains them."""
+
+    question: str
+    weighty: bool
+
+
 @dataclass
 class Request:
     """One matrix to be read, and what the reader assumed on the way."""
 
     role: Role
     options: ReadOptions
+    confirmed: frozenset[str] = frozenset()  # the options whose count the other matrix bears out
     notes: list[str] = field(default_factory=list)
-    doubts: dict[str, str] = field(default_factory=dict)  # an option, and the question that it answers
+    counts: set[str] = field(default_factory=set)  # the options that wait for that
+    doubts: dict[str, Doubt] = field(default_factory=dict)  # by the option that settles each
     guesses: set[str] = field(default_factory=set)  # the options that were taken as given
 
     def settle(self, option: str, reading: Reading, cells: list[str]) -> bool:
@@ -39,16 +49,30 @@ class Request:
         where, what, flag = _QUESTIONS[option]
         subject = f"the {where} of {self.role}, {quote(' '.join(cells[:12]), 24)},"
         question = f"{subject} may be {what} or numbers; pass --{flag} or --no-{flag}"
+        if reading is Reading.COUNT and option in self.confirmed:
+            reading = Reading.LIKELY_LABELS
+        elif reading is Reading.COUNT:
+            self.counts.add(option)
+            reading = Reading.DOUBTFUL_DATA
         if reading is Reading.AMBIGUOUS:
             raise InputError(question)
-        if reading is Reading.DOUBTFUL_DATA:
-            self.doubts[option] = question
         if reading in (Reading.DOUBTFUL_DATA, Reading.LIKELY_DATA):
+            self.doubts[option] = Doubt(question, reading is Reading.DOUBTFUL_DATA)
             self.notes.append(f"{subject} was read as numbers; if it is {what}, pass --{flag}")
         if reading is Reading.LIKELY_LABELS:
             self.guesses.add(option)
             self.notes.append(f"{subject} was read as {what}; if it is numbers, pass --no-{flag}")
         return reading in (Reading.LABELS, Reading.LIKELY_LABELS)
+
+    def check_doubts(self, other: "Request") -> None:
+        """Ask about what was read as numbers, where the other matrix suggests labels too."""
+        for option, (question, weighty) in self.doubts.items():
+            counted = option in self.counts
+            echo = other.doubts.get(option)
+            if counted and (echo or option == "header"):  # a stray column shows in the shapes; a row does not
+                raise InputError(question)
+            if weighty and (option in other.guesses or (echo and echo.weighty)):
+                raise InputError(question)
 
 
 def read_block(block: Block, delimiter: str, request: Request) -> Table:
@@ -60,6 +84,8 @@ def read_block(block: Block, delimiter: str, request: Request) -> Table:
     if delimiter == "," and not (request.options.delimiter or request.options.decimal):
         _check_split_decimals(rows, request)
     _check_rectangular(rows, request.role)
+    if header and clues.is_long_table(header, [row.cells for row in rows]):
+        raise InputError(f"{request.role} has a line for each entry; pivot it to a column for each factor")
     if not header and delimiter and all(not row.cells[-1] for row in block.body):
         request.notes.append(f"the empty last column of {request.role} was left out")
     count = _count_label_columns(rows, header, delimiter, request)
@@ -83,9 +109,9 @@ def _trim(block: Block, delimiter: str) -> tuple[list[Row], list[Row]]:
             raise InputError(f"the column {quote(last[right])} on line {block.above[-1].line} is empty")
     above = [Row(row.line, _stripped(row.cells[left:])) for row in block.above]
     rows = [row._replace(cells=_stripped(row.cells[left:])) for row in block.body]
-    return [row for row in above if any(map(str.isalnum, "".join(row.cells)))], [
-        _join_label(row) for row in rows
-    ] if delimiter == " " else rows
+    if delimiter == " ":
+        rows = [_join_label(row) for row in rows]
+    return [row for row in above if any(map(str.isalnum, "".join(row.cells)))], rows
 
 
 def _stripped(cells: list[str]) -> list[str]:
@@ -153,6 +179,11 @@ def _first_column_is_labels(
         reading = clues.read_column(column, [row.cells[1:] for row in rows], header)
     if request.settle("row_labels", reading, column):
         return True
+    if not header and not column[0]:
+        raise InputError(
+            f"{request.role}, row 1, column 1 (line {rows[0].line}): the entry is empty; if the first row "
+            "is a header, pass --header"
+        )
     for i, cell in enumerate(column):
         if is_word(cell, delimiter):
             raise InputError(

@@ -36,7 +36,9 @@ def run(tmp_path, monkeypatch, capsys):
     return run
 
 
-@pytest.mark.parametrize("source", ["--example paper", "A.csv B.csv", "paper.npz", "- B.csv"])
+@pytest.mark.parametrize(
+    "source", ["--example paper", "A.csv B.csv", "paper.npz", "- B.csv", "A.csv --text B.csv"]
+)
 def test_certify_prints_the_report(run, source):
     assert run(f"certify {source}", Path("A.csv").read_text()) == (0, f"{cpident.certify(A, B)}\n", "")
 
@@ -64,6 +66,8 @@ def test_exit_codes(run):
         ("certify twice.json -o ./twice.json", "also an input"),
         ("certify paper.npz twice.json --latex", "one pair"),
         ("certify paper.npz twice.json --workers 0", "workers"),
+        ("certify A.csv --colour B.csv", "unrecognized"),
+        ("generate paper -o pair.npz", "writes JSON"),
         ("verify absent.json", "no such file"),
         ("groebner A.csv B.csv A.csv", "one pair"),
         ("generate boundary 2 2 2", "error"),
@@ -133,6 +137,8 @@ def test_one_bad_file_does_not_lose_the_rest(run):
     assert [(row["file"], row["exponent"]) for row in rows[:2]] == [("paper.npz", "2"), ("'=bad.json", "")]
     items = json.loads(run(line + " --json")[1])
     assert "error" in items[1] and cpident.verify(json.dumps(items[2]))
+    code, out, err = run("verify", json.dumps(items))
+    assert (code, out.count("verified")) == (2, 2) and "'=bad.json' was not certified" in err
 
 
 def test_two_files_are_two_pairs_if_either_holds_one(run):
@@ -157,7 +163,7 @@ def test_groebner_prints_the_basis(run, order):
         ("interior 6 5 5 --ranks 4 4", {"region": "interior", "ranks": [4, 4]}),
         ("path-out 1/100", {"verdict": "not_identifiable"}),
         ("path-along 0.5", {"region": "boundary"}),
-        ("non-identifiable 3 3 4", {"verdict": "not_identifiable"}),
+        ("non_identifiable 3 3 4", {"verdict": "not_identifiable"}),
     ],
 )
 def test_generated_pairs_certify_as_asked(run, request_, expected):

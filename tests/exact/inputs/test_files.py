@@ -104,6 +104,8 @@ def test_names_choose_among_several_matrices():
             {"row_labels": True},
             [[0.5, 0.3], [0.4, 0.2]],
         ),
+        ("Stock,1,2,3\nx,4,5,7\n", "--header", {"header": True}, [[4, 5, 7]]),
+        (",1,3\n5,4,7\n2,8,9\n", "--header", {"header": True}, [[4, 7], [8, 9]]),
         ("1Y,3,4\n10,5,6\n", "--row-labels", {"row_labels": True}, [[3, 4], [5, 6]]),
         ("1,234\t5\n7\t8\n", "--decimal", {"decimal": ","}, [["1.234", 5], [7, 8]]),
         ("1,234\t5\n7\t8\n", "--decimal", {"decimal": "."}, [[1234, 5], [7, 8]]),
@@ -131,6 +133,10 @@ def test_an_ambiguous_file_names_the_flag_that_settles_it(text, flag, option, ro
         ('"1","2"\n5,6\n', [[5, 6]]),
         ('"1/2",5\n"1/3",7\n', [["1/2", 5], ["1/3", 7]]),
         ("Run 3\n5 2 1\n", [[5, 2, 1]]),
+        ("Results 2024\n5 2\n3 7\n", [[5, 2], [3, 7]]),
+        (",2,0\n0,5,2\n1,3,7\n2,4,4\n", [[5, 2], [3, 7], [4, 4]]),
+        ("maturity,a,b\n0.25,5,2\n1,3,7\n2.5,4,4\n", [[5, 2], [3, 7], [4, 4]]),
+        ("slope,level\n-1,1\n0,1\n1,1\n2,1\n", [[-1, 1], [0, 1], [1, 1], [2, 1]]),
         ("Factor 1,Factor 2\n3,4\n", [[3, 4]]),
         ("#1,3,4\n#2,5,6\n", [[3, 4], [5, 6]]),
         ("NA,3,4\nEU,5,6\n", [[3, 4], [5, 6]]),
@@ -171,6 +177,8 @@ def test_look_alikes(text, rows):
         ("4,5\nx,y\n6,7\n", "cannot tell A among"),
         ("0.5;0,7\n", "decimal point and .* decimal comma"),
         ("x,y\n", "no matrix"),
+        ("row,factor,value\nx,f,1\nx,g,2\ny,f,3\ny,g,4\n", "a line for each entry"),
+        ("%%MatrixMarket matrix coordinate real general\n2 2 1\n1 1 5\n", "Matrix Market"),
         ("", "empty"),
         ('{"A": [[1]], "A": [[2]]}', "twice"),
         ('{"A": [[true]]}', "'true' is not a number"),
@@ -188,6 +196,48 @@ def test_guesses_are_announced():
             io.StringIO(pd.DataFrame(DECIMALS).to_csv(index=False)), io.StringIO(plain(DECIMALS))
         )
     assert (A.to_numpy() == DECIMALS).all()
+
+
+@both_kinds
+@pytest.mark.parametrize("keywords", [{"index": False}, {"header": False}], ids=["header", "index"])
+def test_a_count_in_both_matrices_is_pandas(keywords, matrix):
+    A, B = matrix, matrix[::-1]
+    pair, notes = load(*(pd.DataFrame(m).to_csv(**keywords) for m in (A, B)))
+    check(pair, A, B)
+    assert "pass --no-" in notes[0]
+
+
+def test_a_count_in_one_matrix():
+    counted = np.column_stack([range(3), INTEGERS])
+    check(load(plain(counted), plain(INTEGERS)).pair, INTEGERS, INTEGERS)
+    check(load(plain(counted[:, :4]), plain(INTEGERS)).pair, counted[:, :4], INTEGERS)
+    for files in (("0,1,2\n4,5,7\n", "4,5,7\n"), ("1,2,3\n.5,.2,1.5\n", "4,5,7\n")):
+        with pytest.raises(InputError, match="--header or --no-header"):
+            load(*files)
+    with pytest.raises(InputError, match="--header or --no-header"):
+        load("0,1,2\n3,4,5\n", "0,1,2\n3,4,5\n6,7,8\n")
+
+
+@both_kinds
+@pytest.mark.parametrize(
+    ("name", "index"),
+    [
+        ("maturity", [0.25, 0.5, 2]),
+        ("Laufzeit", [0.25, 0.5, 2]),
+        ("Jahr", [1990, 1991, 1992]),
+        ("permno", [14593, 10107, 11850]),
+        ("state", ["05", "01", "12"]),
+        ("station", [7, 3, 11]),
+    ],
+)
+def test_a_named_index_of_numbers_is_never_a_factor(name, index, matrix):
+    file = pd.DataFrame(matrix, pd.Index(index, name=name)).add_prefix("f").to_csv()
+    try:
+        pair = load(file, file).pair
+    except InputError as error:
+        assert "pass --row-labels" in str(error)
+        pair = load(file, file, row_labels=True).pair
+    check(pair, matrix, matrix)
 
 
 def test_options_can_concern_one_matrix():

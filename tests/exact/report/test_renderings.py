@@ -55,6 +55,18 @@ def test_every_report_fits_one_screen_and_opens_with_its_verdict(reports):
         assert f"A is {p} x {d} and B is {q} x {d}" in str(report), name
 
 
+def test_an_undecided_report_prints_without_further_work():
+    report = cpident.certify(*np.random.default_rng(0).integers(-9, 10, (2, 30, 400)), timeout=0)
+    assert str(report).startswith("Undecided")
+    assert not vars(report).keys() & {"margin", "jacobian_singular_values"}
+
+
+def test_a_vanishing_margin_promises_no_rate():
+    inside = str(cpident.certify([[1, 1], [0, Fraction(1, 10**12)]], np.eye(2)))
+    assert "in the interior" in inside and "usual rate" not in inside
+    assert "usual rate" in str(cpident.certify(np.eye(2), np.eye(2)))
+
+
 def test_the_papers_example_counts_axes_from_one():
     proved, numerical = str(cpident.certify(A, B)).split("Numerical, not proved")
     assert "T^(-1/4)" in proved and "axis 1: corank 1, multiplicity 2" in proved
