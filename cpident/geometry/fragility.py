@@ -8,7 +8,7 @@ import numpy as np
 
 from cpident.geometry import shapes
 from cpident.geometry.box import Box
-from cpident.geometry.margin import Survey, safe_radius, survey
+from cpident.geometry.margin import MAX_SEARCHED, Survey, safe_radius, survey
 from cpident.geometry.measures import Fragility, Margin
 from cpident.geometry.nearby import describe
 from cpident.geometry.ratio import axis_distance
@@ -28,22 +28,27 @@ def fragility(pair: Pair, verdict: str, region: str | None) -> Fragility:
         return Fragility(False, "the input is exact", proved=True)
     found = survey(pair)
     box = Box(found.landscape, found.A_slack, found.B_slack)
+    if region == "interior" and _within_radius(pair, found, box):
+        return Fragility(False, "every pair within rounding is identifiable and interior", proved=True)
+    p, q, d = pair.shape
+    if region is None and d > shapes.absolute_limit(p, q):
+        return Fragility(False, f"no {p} x {q} pair with {d} factors is identifiable", proved=True)
+    if d > MAX_SEARCHED:
+        return Fragility(True, f"not ruled out, as no search is made beyond {MAX_SEARCHED} factors")
     if verdict == "not_identifiable":
         return _outside(pair, found, box)
     if region == "boundary":
         return _on_boundary(pair, found, box)
     if verdict == "undecided" and _zeros(found):
         return _outside(pair, found, box)
-    return _inside(pair, found, box)
-
-
-def _inside(pair: Pair, found: Survey, box: Box) -> Fragility:
-    needed = box.radius if box.radius < _BEYOND_DOUBLES else box.widened(_RESOLVED).radius
-    if 1.001 * needed <= safe_radius(pair, Margin(found.lower, 1.0)):
-        return Fragility(False, "every pair within rounding is identifiable and interior", proved=True)
     return _near_degenerate(pair, found, box) or Fragility(
         False, "no pair within rounding was found on the boundary or beyond it"
     )
+
+
+def _within_radius(pair: Pair, found: Survey, box: Box) -> bool:
+    needed = box.radius if box.radius < _BEYOND_DOUBLES else box.widened(_RESOLVED).radius
+    return 1.001 * needed <= safe_radius(pair, Margin(found.lower, 1.0))
 
 
 def _near_degenerate(pair: Pair, found: Survey, box: Box) -> Fragility | None:
@@ -68,8 +73,6 @@ def _on_boundary(pair: Pair, found: Survey, box: Box) -> Fragility:
 def _outside(pair: Pair, found: Survey, box: Box) -> Fragility:
     p, q, d = pair.shape
     sides = ((found.A, box.A_slack), (found.B, box.B_slack))
-    if d > shapes.absolute_limit(p, q):
-        return Fragility(False, f"no {p} x {q} pair with {d} factors is identifiable", proved=True)
     if any(((X == 0) & (slack == 0)).all(axis=0).any() for X, slack in sides):
         return Fragility(False, "a column is exactly zero", proved=True)
     if d == 1 or (d <= shapes.generic_limit(p, q) and all(slack.all() for _, slack in sides)):

@@ -12,6 +12,8 @@ from cpident.inputs.pair import Pair
 
 # The absolute accuracy of a ratio computed in floats.
 _RESOLUTION = 1e-15
+# The numerical search costs d^4 and is outside the time limit, so it stops at this many factors.
+MAX_SEARCHED = 200
 
 
 class Survey:
@@ -32,6 +34,8 @@ class Survey:
 
     @cached_property
     def minima(self) -> list[Minimum]:
+        if self.A.shape[1] > MAX_SEARCHED:
+            return []
         # Once the ratio is proved to stay away from 0, there is no hidden zero to hunt for.
         return self.landscape.minima(effort=0.2 if self.lower > 0.01 else 1.0)
 
@@ -64,8 +68,10 @@ def safe_radius(pair: Pair, margin: Margin) -> float:
     return round_down(math.expm1(math.log1p(2 * margin.lower / pair.shape[2]) / 4))
 
 
-def jacobian_singular_values(pair: Pair) -> tuple[float, ...]:
+def jacobian_singular_values(pair: Pair) -> tuple[float, ...] | None:
     """The smallest singular value of each J_l for unit columns, to about 1e-15; (1.0,) for d = 1."""
+    if pair.shape[2] > MAX_SEARCHED:
+        return None
     found = survey(pair)
     if pair.shape[2] == 1:
         return (float(found.A.any() and found.B.any()),)

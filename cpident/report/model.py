@@ -107,11 +107,13 @@ class Report:
         return safe_radius(self.pair, self.margin)
 
     @cached_property
-    def jacobian_singular_values(self) -> tuple[float, ...]:
-        """The smallest singular value of each J for unit columns, in floats; 0 where J is deficient."""
+    def jacobian_singular_values(self) -> tuple[float, ...] | None:
+        """The smallest singular value of each J for unit columns, in floats; None beyond 200 factors."""
         from cpident.geometry.margin import jacobian_singular_values
 
         values, full = jacobian_singular_values(self.pair), self.pair.shape[2] - 1
+        if values is None:
+            return None
         ranks = self.jacobian_ranks or [full] * len(values)
         return tuple(value if rank == full else 0.0 for value, rank in zip(values, ranks))
 

@@ -180,7 +180,9 @@ def _computed_fields(document: dict, report: Report) -> dict:
     fields = {
         "margin": Margin(*_tuple(document["margin"], 2, _size)),
         "radius": _size(document["radius"]),
-        "jacobian_singular_values": _tuple(document["jacobian_singular_values"], d, _size),
+        "jacobian_singular_values": _optional(
+            lambda x: _tuple(x, d, _size), document["jacobian_singular_values"]
+        ),
         "fragility": Fragility(
             _typed(document["fragile"], bool),
             _typed(fragility["note"], str),

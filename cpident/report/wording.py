@@ -205,10 +205,10 @@ def _jacobians(report: "Report", ranks: tuple[int, ...], room: int) -> str:
 
 
 def _numerical(report: "Report", room: int) -> Iterator[Fact]:
-    if report.pair.shape[2] > 1 and report.verdict == "identifiable":
+    values = report.jacobian_singular_values if report.verdict == "identifiable" else None
+    if values is not None and len(values) > 1:
         if report.region != "boundary":
             yield Fact("margin", f"at most {formula(bound(report.margin.upper, lower=False))}")
-        values = report.jacobian_singular_values
         every = ", ".join(formula(f"{value:.2g}") for value in values)
         j = values.index(min(values))
         least = f"{formula(f'{values[j]:.2g}')}, at axis {_axis(report, j)}"

@@ -143,3 +143,11 @@ def test_pairs_built_around_a_singular_set_of_zeros(built):
     assert (report.verdict, report.exponent) == (built["verdict"], built["exponent"])
     assert [[axis.corank, axis.multiplicity] for axis in report.degenerate_axes] == built["axes"]
     assert cpident.verify(report)
+
+
+def test_beyond_the_numerical_search_a_report_still_prints_and_saves():
+    A, B = np.random.default_rng(0).normal(size=(2, 3, 201))
+    report = cpident.certify(A, np.eye(201) + 1e-3 * np.tile(B, (67, 1)))
+    assert report.region == "interior" and report.jacobian_singular_values is None
+    assert str(report).startswith("Identifiable")
+    assert cpident.Report.from_json(report.to_json()).margin.upper == 1
