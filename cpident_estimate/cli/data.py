@@ -14,6 +14,7 @@ from cpident.errors import InputError
 from cpident_estimate.data.adjust import adjust, align_factors, excess_returns, market_factor
 from cpident_estimate.data.panel import Panel, listed
 from cpident_estimate.data.reader import read_factors, read_panel
+from cpident_estimate.data.roles import plain
 from cpident_estimate.data.simulation import simulate
 
 EXAMPLE_D = 5
@@ -134,11 +135,23 @@ def load_data(args: argparse.Namespace) -> Data:
     return Data(os.path.basename(args.file), raw, factors, panel)
 
 
+def _factors(word: str, panel: Panel, dayfirst: bool | None) -> pd.DataFrame:
+    """The factors in a file or, if there is no such file, the series of that name beside the panel."""
+    if not os.path.exists(word):
+        if word.isdigit():
+            raise InputError(
+                f"--factors and --capm name observed factors; for {word} latent ones, pass -d {word}"
+            )
+        if panel.extras is not None and plain(word) in map(plain, panel.extras.columns):
+            return align_factors(panel, [word])
+    return read_factors(word, like=panel, dayfirst=dayfirst)
+
+
 def _prepared(panel: Panel, args: argparse.Namespace) -> tuple[Panel, pd.DataFrame | None]:
     if args.capm is not None:
         refuse(args, ("factor_columns", *(["factors"] * isinstance(args.capm, str))), "with --capm")
     path = args.capm if isinstance(args.capm, str) else args.factors
-    source = panel.extras if path is None else read_factors(path, like=panel, dayfirst=args.dayfirst)
+    source = panel.extras if path is None else _factors(path, panel, args.dayfirst)
     if source is None and (args.excess or args.factor_columns):
         raise InputError(
             "no series stands beside the panel: give a factor file, as --capm FILE or --factors FILE"

@@ -48,7 +48,9 @@ def add_parser(subparsers: Any) -> None:
 def run(args: argparse.Namespace) -> int:
     settle_file(args)
     check_outputs(args)
-    if args.output is not None and (args.output == "-" or args.output.lower().endswith((".csv", ".html"))):
+    if args.output is not None and (
+        args.output == "-" or args.output.lower().endswith((".csv", ".html", ".json", ".txt", ".xlsx"))
+    ):
         raise InputError("-o saves the fit as a .npz file; --csv writes tables, and --report a page")
     data, result = load_input(args)
     selection = None

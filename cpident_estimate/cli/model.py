@@ -64,7 +64,12 @@ def add_model_options(parser: argparse.ArgumentParser) -> None:
 def add_forecast_options(parser: argparse.ArgumentParser, default: str) -> None:
     add = parser.add_argument_group("forecasts").add_argument
     add(
-        "-H", "--horizon", type=int, metavar="H", help=f"periods ahead (default: {default}; with --window, 2)"
+        "-H",
+        "--horizon",
+        "--h",
+        type=int,
+        metavar="H",
+        help=f"periods ahead (default: {default}; with --window, 2)",
     )
     add("--var-order", type=int, metavar="N", help="lags of the factors' VAR (default: by AIC)")
     add("--max-order", type=int, metavar="N", help="most lags that AIC considers (default: 6)")

@@ -27,8 +27,7 @@ def add_parser(subparsers: Any) -> None:
         "--design",
         "--pair",
         nargs="+",
-        default=["interior"],
-        help=f"{', '.join(DESIGNS)}, or a pair in one or two files (default: interior)",
+        help=f"{', '.join(DESIGNS)}, or a pair in one or two files (default: interior; d < 4: full-rank)",
     )
     add("-p", "--p", type=int, help="rows (default: 20, or the pair's)")
     add("-q", "--q", type=int, help="columns (default: 20, or the pair's)")
@@ -46,7 +45,7 @@ def run(args: argparse.Namespace) -> int:
         raise InputError(f"a simulation is written as .csv, .npy or .npz, not {suffix}")
     to_file = args.output not in (None, "-")
     if to_file:
-        check_writable(args.output, args.design)
+        check_writable(args.output, args.design or ())
     if (args.p or 20) * (args.q or 20) * args.T > MAX_CELLS:
         raise InputError(f"the panel would be above the limit of {MAX_CELLS:,} cells that a file may hold")
     simulation = simulate(
@@ -61,7 +60,9 @@ def run(args: argparse.Namespace) -> int:
     return 0
 
 
-def _design(words: list[str]) -> Any:
+def _design(words: list[str] | None) -> Any:
+    if words is None:
+        return None
     if len(words) == 1 and words[0] in DESIGNS:
         return words[0]
     if len(words) > 2 or not (words[0] == "-" or os.path.exists(words[0])):

@@ -8,12 +8,14 @@ from dataclasses import dataclass, field
 from functools import lru_cache
 from itertools import islice, zip_longest
 
+import numpy as np
+
 from cpident.inputs.text import Grid, Row
 from cpident_estimate.data.cells import is_blank, is_numeral
 from cpident_estimate.data.dates import date_fields
 from cpident_estimate.data.roles import USUAL_NAMES, plain
 
-_SUMMARIES = ("total", "totals", "sum", "mean", "average", "avg", "std", "stdev", "sd", "min", "max", "count")
+SUMMARIES = ("total", "totals", "sum", "mean", "average", "avg", "std", "stdev", "sd", "min", "max", "count")
 
 
 @dataclass
@@ -25,6 +27,7 @@ class Block:
     delimiter: str
     skipped: list[Row] = field(default_factory=list)
     sheet: str = ""
+    rest: np.ndarray | None = None  # the cells of the lines that follow `data`, where read in bulk
 
 
 def steady_delimiter(text: str) -> str | None:
@@ -117,7 +120,8 @@ def _is_data(cells: list[str], width: int) -> bool:
     words = kinds.count("text")
     if not kinds or cells[0].startswith("#") or ("date" not in kinds and "number" not in kinds):
         return False
-    if kinds[0] == "text" and 2 * filled(cells) <= width:
+    under_merged_cells = len(cells) == width and not cells[0] and all(cells[-2:])
+    if kinds[0] == "text" and 2 * filled(cells) <= width and not under_merged_cells:
         return False
     return 2 * words <= len(kinds) or len(cells) == width
 
@@ -153,7 +157,7 @@ def _peel(block: Block) -> None:
         if len(block.data) > 1 and _heads(block.data[0].cells, block.data[1:]):
             block.above.append(block.data.pop(0))
     dated = _is_figure(block.data[0].cells[0])
-    while dated and len(block.data) > 1 and plain(block.data[-1].cells[0]) in _SUMMARIES:
+    while dated and len(block.data) > 1 and plain(block.data[-1].cells[0]) in SUMMARIES:
         block.skipped.append(block.data.pop())
 
 

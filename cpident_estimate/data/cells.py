@@ -13,30 +13,11 @@ from cpident.inputs.locales import decimal_mark, is_local_number, plain_number
 from cpident.inputs.numbers import quote
 from cpident_estimate.data.reading import Reading
 
-MISSING_WORDS = frozenset(
-    [
-        "",
-        *[
-            "na",
-            "n/a",
-            "n.a.",
-            "#n/a",
-            "<na>",
-            "nan",
-            "null",
-            "none",
-            "missing",
-            ".",
-            "..",
-            ":",
-            "-",
-            "--",
-            "–",
-            "—",
-        ],
-    ]
-)
+_WORDS = "na n/a n.a. #n/a <na> nan null none missing . .. : - -- – —"
+MISSING_WORDS = frozenset(["", *_WORDS.split()])
 FRENCH_CODES = (-99.99, -999.0)
+# Those two after a change from percent to decimals, and what other sources use.
+_SUSPECT_CODES = (-0.9999, -9.99, -99.0, -99.9, -999.9, -9999.0, -99999.0)
 
 _UNIT = re.compile(r"^([-+−]?)[$€£¥]\s?|\s?[%$€£¥]$")
 
@@ -78,18 +59,33 @@ def blank_codes(values: np.ndarray, reading: Reading) -> None:
     given = reading.missing is not None
     listed_codes = pd.to_numeric(pd.Series(list(reading.missing or ()), dtype=object), errors="coerce")
     for code in listed_codes.dropna() if given else FRENCH_CODES:
-        found = values == code
+        # A code with decimals may have passed through single precision or a change of units.
+        found = np.abs(values - code) <= 1e-7 * abs(code) * (code % 1 != 0)
         if not found.any():
             continue
         cells = f"{found.sum()} cell{'s' if found.sum() > 1 else ''} equal to {code:g}"
         declared = given or f"{code:g}" in reading.preamble
-        if declared or np.isin(values[values < code], FRENCH_CODES).all():
+        if declared or np.isin(values[(values < code) & ~found], FRENCH_CODES).all():
             values[found] = np.nan
             (reading.note if given or reading.from_file else reading.warn)(f"Read as missing: {cells}.")
         else:
             reading.warn(
                 f"Kept as data, because lower values occur: {cells}. If that means missing, pass "
                 f"missing=[{code:g}] (--missing={code:g})."
+            )
+    if not given or len(listed_codes):
+        _doubt_lowest(values, reading)
+
+
+def _doubt_lowest(values: np.ndarray, reading: Reading) -> None:
+    """Warn if the lowest value looks like a code, and stands well apart from the rest."""
+    lowest = np.fmin.reduce(values, axis=None, initial=0)
+    if np.isclose(lowest, _SUSPECT_CODES, rtol=1e-7, atol=0).any():
+        ordinary = values[values > lowest]
+        if ordinary.min(initial=0) > 0.8 * lowest:
+            reading.warn(
+                f"The lowest value, {lowest:g}, looks like a code, and was kept as data. If it means "
+                f"missing, pass missing=[{lowest:g}] (--missing={lowest:g})."
             )
 
 
@@ -101,11 +97,17 @@ def _bare(text: str) -> str:
 
 
 def _from_text(block: pd.DataFrame, reading: Reading) -> np.ndarray:
-    codes, distinct = pd.factorize(block.to_numpy(dtype=object).ravel(), use_na_sentinel=False)
+    entries = block.to_numpy(dtype=object).ravel()
+    pointed = reading.decimal != "," and reading.delimiter != ";"
+    if pointed and reading.missing is None:
+        with suppress(TypeError, ValueError):
+            if "_" not in "".join(entries):
+                return entries.astype(float).reshape(block.shape)
+    codes, distinct = pd.factorize(entries, use_na_sentinel=False)
     blanks = MISSING_WORDS | {str(code).lower() for code in reading.missing or ()}
     texts = [str(entry).strip() for entry in distinct]
     texts = ["nan" if text.lower() in blanks else text for text in texts]
-    if reading.decimal != "," and reading.delimiter != ";" and "_" not in "".join(texts):
+    if pointed and "_" not in "".join(texts):
         with suppress(ValueError):
             return np.array(list(map(float, texts)))[codes].reshape(block.shape)
     bare = [_bare(text) for text in texts]

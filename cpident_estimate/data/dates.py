@@ -11,6 +11,7 @@ import datetime
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass
+from itertools import takewhile
 from typing import Any
 
 import numpy as np
@@ -43,11 +44,12 @@ _SPELLINGS = [
     re.compile("".join(_PARTS.get(letter, letter) for letter in spelling))
     for spelling in (
         *("Y", "YP", "YPE", "YHM", "Y[.]P", "Y~mM", "M[-/ ]Y", "P[.]Y", "Y~N", "N~Y", "N[-/ ']{1,2}Z"),
-        *("Y~qQ", "qQ~Y", "Qq~Y", "Y~wW", "Y_M_D", "Y_N_D", "D~N~Y", "D~N~Z", "N~D_Y", "USVSY", "USVSZ"),
-        *("Y年M月", "Y年M月D日"),
+        *("Y~qQ", "qQ~Y", "Qq~Y", "QqZ", "qQ[-/ ']Z", "Y~wW", "Y_M_D", "Y_N_D", "D~N~Y", "D~N~Z", "N~D_Y"),
+        *("USVSY", "USVSZ", "Y年M月", "Y年M月D日"),
     )
 ]
 _CLOCK = re.compile(r"(.{6,}?)[t ](\d\d?):(\d\d)(?::(\d\d(?:\.\d+)?))? ?([ap]m)? ?(z|utc|[-+]\d\d:?\d\d)?")
+_BARE_QUARTER = re.compile(_PARTS["Y"] + r"(?:[-/.:_ ]|:0)?(?P<quarter>[1-4])")
 _WEEKDAY = re.compile(r"^(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*\.?,? ")
 
 Fields = dict[str, Any]
@@ -76,7 +78,7 @@ def date_fields(entry: Any) -> Fields | None:
 
 def parse_dates(entries: Sequence[Any], dayfirst: bool | None = None) -> Dates | None:
     """The entries as periods or dates; None when most are not spelled like dates."""
-    fields = [date_fields(entry) for entry in entries]
+    fields = _bare_quarters(entries) or [date_fields(entry) for entry in entries]
     dated = [parts for parts in fields if parts is not None]
     if len(dated) < len(fields):
         counting = all(re.fullmatch(r"-?\d{1,5}(\.\d*)?", str(entry).strip()) for entry in entries)
@@ -109,6 +111,14 @@ def parse_bound(bound: Any) -> pd.Period:
     if isinstance(moment, pd.Period):
         return moment
     return moment.to_period("D" if moment == moment.normalize() else "s")
+
+
+def _bare_quarters(entries: Sequence[Any]) -> list[Fields | None]:
+    """1964:1, 1964.1 or 19641 are quarters if they run from 1 to 4, and no further, in several years."""
+    matches = list(takewhile(bool, (_BARE_QUARTER.fullmatch(str(entry).strip()) for entry in entries)))
+    fields = [match.groupdict() for match in matches if match]
+    quarterly = len(entries) == len(fields) > 4 and len({parts["quarter"] for parts in fields}) == 4
+    return [*fields] if quarterly else []
 
 
 def _frequency(parts: Fields) -> str:

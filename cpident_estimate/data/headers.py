@@ -44,11 +44,30 @@ def to_table(block: Block, reading: Reading) -> tuple[pd.DataFrame, tuple[Any, A
         names, levels = _two_levels(headers[0], names, block)
     _report_strays(block, headers, reading)
     cells = np.array([_cells(row, width, block.delimiter) for row in block.data], dtype=object)
+    lines = np.array([row.line for row in block.data])
+    if block.rest is not None:
+        cells, lines = (
+            np.vstack([cells, block.rest]),
+            np.append(lines, lines[-1] + 1 + np.arange(len(block.rest))),
+        )
+    _fill_merged(cells, reading)
     used = [
         k for k, name in enumerate(names) if name != "" or any(cells[:, k]) or (not headers and k < width - 1)
     ]
     header = pd.Index([names[k] for k in used], dtype=object, tupleize_cols=False)
-    return pd.DataFrame(cells[:, used], [row.line for row in block.data], header, dtype=object), levels
+    return pd.DataFrame(cells[:, used], lines, header, dtype=object), levels
+
+
+def _fill_merged(cells: np.ndarray, reading: Reading) -> None:
+    """Repeat the labels that stand once for a group of lines, as in a pivot table or a merged cell."""
+    blank = cells[:, :3] == ""
+    merged = int(np.argmin(np.append(2 * blank.sum(axis=0) >= len(cells), False)))
+    if not 0 < merged < blank.shape[1] or blank[0].any() or blank[:, merged].any():
+        return
+    keys = pd.DataFrame(cells[:, : merged + 1]).mask(blank[:, : merged + 1]).ffill()
+    if 2 * keys[merged].nunique() <= len(keys) and not keys.duplicated().any():
+        cells[:, :merged] = keys.to_numpy()[:, :merged]
+        reading.note("A blank label was taken to repeat the one above it.")
 
 
 def _report_strays(block: Block, headers: list[Row], reading: Reading) -> None:

@@ -15,7 +15,7 @@ from cpident_estimate.data.long import long
 from cpident_estimate.data.panel import Panel, axis_names, listed
 from cpident_estimate.data.periods import check_calendar
 from cpident_estimate.data.reading import Reading
-from cpident_estimate.data.roles import is_plainly_time, time_column
+from cpident_estimate.data.roles import grid_columns, is_plainly_time, time_column
 from cpident_estimate.data.wide import dates_across, has_dates_across, wide
 
 
@@ -56,6 +56,11 @@ def _recognise(table: pd.DataFrame, reading: Reading) -> Panel:
     told_long = any(name is not None for name in (reading.row, reading.column, reading.value))
     cells = None if told_long else split_headers(list(table.columns), reading.shape)
     outside = [k for k in range(table.shape[1]) if k not in (cells or ())]
+    if cells is None and reading.value is None and (grid := grid_columns(table)):
+        keys, value = grid
+        entries, free = time_column(table, keys, reading)
+        if entries is not None:
+            return long(table, entries, [*free, value], reading, value)
     entries, free = time_column(table, outside, reading)
     if entries is None:
         return wide(table, None, free, cells, reading)

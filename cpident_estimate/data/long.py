@@ -11,14 +11,20 @@ from cpident_estimate.data.cells import holds_numbers, numbers
 from cpident_estimate.data.panel import Panel, listed
 from cpident_estimate.data.periods import order_periods, refuse_duplicates
 from cpident_estimate.data.reading import Reading
-from cpident_estimate.data.roles import USUAL_NAMES, holds_dates, holds_measurements, named_role, plain
+from cpident_estimate.data.roles import holds_measurements, named_role
 from cpident_estimate.data.wide import from_series
 
 
-def long(table: pd.DataFrame, entries: pd.Series, free: list[int], reading: Reading) -> Panel:
+def long(
+    table: pd.DataFrame, entries: pd.Series, free: list[int], reading: Reading, value: int | None = None
+) -> Panel:
     """The panel whose periods are `entries`, and whose labels and values are among the `free` columns."""
-    row, column, value = (named_role(table, free, role, reading) for role in ("row", "column", "value"))
-    if column is None and reading.value is None and len(free) > 2:
+    row, column = (
+        named_role(table, [k for k in free if k != value], role, reading) for role in ("row", "column")
+    )
+    may_be_stacked = value is None and column is None and reading.value is None
+    value = named_role(table, free, "value", reading) if value is None else value
+    if may_be_stacked and len(free) > 2:
         key = free[0] if row is None else row
         series = table.iloc[:, [k for k in free if k != key]]
         once = _keys(entries, table.iloc[:, key]).duplicated().mean() < 0.25
@@ -40,8 +46,6 @@ def long(table: pd.DataFrame, entries: pd.Series, free: list[int], reading: Read
     column = rest.pop(0) if column is None else column
     if rest and reading.value is None:
         reading.warn(f"The values are {table.columns[value]}; left out: {listed(table.columns[rest])}.")
-    if plain(entries.name) not in USUAL_NAMES["time"] and reading.time is None and not holds_dates(entries):
-        reading.note("No column is plainly the time, so the labels were taken as time, row, column in turn.")
     return _by_cell(entries, table.iloc[:, row], table.iloc[:, column], table.iloc[:, [value]], reading)
 
 

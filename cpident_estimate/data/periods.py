@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -11,7 +12,7 @@ from cpident.errors import InputError
 from cpident_estimate.data.calendar import absent_periods, as_periods, is_dated, is_uneven
 from cpident_estimate.data.cells import is_blank
 from cpident_estimate.data.dates import parse_dates
-from cpident_estimate.data.labels import natural_order
+from cpident_estimate.data.labels import natural_key, natural_order
 from cpident_estimate.data.panel import Panel, axis_names, listed
 from cpident_estimate.data.reading import Reading
 
@@ -33,7 +34,7 @@ def order_periods(entries: pd.Series, reading: Reading) -> tuple[np.ndarray, pd.
         labels = pd.Index(list(labels))
     keys = _sortable(labels, reading)
     if keys is None:
-        times = pd.Index(natural_order(list(labels)), tupleize_cols=False)
+        times = pd.Index(_in_order(list(labels), reading), tupleize_cols=False)
         ranks = times.get_indexer(labels)
     else:
         ranks, times = pd.factorize(keys, sort=True)
@@ -41,7 +42,24 @@ def order_periods(entries: pd.Series, reading: Reading) -> tuple[np.ndarray, pd.
             times = labels[np.unique(ranks, return_index=True)[1]]
     if (np.diff(ranks) < 0).any():
         reading.note("The periods were out of order, and were sorted.")
+        if (
+            keys is not None
+            and not is_dated(keys)
+            and (np.diff(ranks) > 0).any()
+            and is_uneven(keys.sort_values())
+        ):
+            reading.warn("The periods were sorted as numbers. If they are dates, write them like 1964-01-31.")
     return ranks[codes], times.rename(entries.name if entries.name != "" else None)
+
+
+def _in_order(labels: list[Any], reading: Reading) -> list[Any]:
+    """Labels like t2 and t10 by their numbers. Others may be dates like 12/98, which sorting would jumble."""
+    keys, ordered = [natural_key(label) for label in labels], natural_order(labels)
+    one_family = len({key[::2] for key in keys}) == 1
+    if ordered == labels or (one_family and all(len(key) == 3 or key[1] > 1000 for key in keys)):
+        return ordered
+    reading.warn(f"The order of the periods ({listed(labels, 4)}) is unknown; it is kept as it stands.")
+    return labels
 
 
 def _sortable(labels: pd.Index, reading: Reading) -> pd.Index | None:

@@ -23,9 +23,10 @@ from cpident.inputs.source import (
     read_bytes,
     source_name,
 )
-from cpident.inputs.text import decode, split_grid
+from cpident.inputs.text import decode
 from cpident_estimate.data.arrays import from_arrays
-from cpident_estimate.data.blocks import Block, find_blocks, steady_delimiter
+from cpident_estimate.data.blocks import Block, find_blocks
+from cpident_estimate.data.bulk import text_blocks
 from cpident_estimate.data.calendar import as_periods
 from cpident_estimate.data.cells import blank_codes, holds_numbers, numbers
 from cpident_estimate.data.frames import from_pandas
@@ -154,8 +155,7 @@ def _blocks(data: bytes, delimiter: str | None, encoding: str | None, reading: R
         text, used = decode(data, encoding)
         if encoding is None and not used.startswith("utf"):
             reading.note(f"The text is not UTF-8, and was read as {used}.")
-        text = unicodedata.normalize("NFC", text)
-        blocks = find_blocks(split_grid(text, delimiter or steady_delimiter(text), reading.decimal))
+        blocks = text_blocks(unicodedata.normalize("NFC", text), delimiter, reading.decimal)
     if not blocks:
         raise InputError("no table of numbers was found")
     return blocks

@@ -4,8 +4,11 @@ from __future__ import annotations
 
 import re
 from collections.abc import Sequence
+from functools import cache
+from itertools import combinations
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from cpident.errors import InputError
@@ -15,21 +18,11 @@ from cpident_estimate.data.dates import MONTHS, date_fields
 from cpident_estimate.data.panel import listed
 from cpident_estimate.data.reading import Reading
 
+_CALENDAR_UNITS = ("day", "week", "month", "quarter", "year")
 USUAL_NAMES = {
     "time": (
-        *(
-            "date",
-            "time",
-            "period",
-            "t",
-            "dates",
-            "datetime",
-            "timestamp",
-            "timeperiod",
-            "yyyymm",
-            "yearmonth",
-        ),
-        *("day", "week", "month", "quarter", "year"),
+        *("date", "time", "period", "t", "dates", "datetime", "timestamp", "timeperiod", "timeid"),
+        *("timeindex", "yyyymm", "yearmonth", *_CALENDAR_UNITS, "yr"),
     ),
     "row": ("row", "rows", "i", "rowlabel"),
     "column": ("column", "col", "columns", "j", "collabel", "columnlabel"),
@@ -68,20 +61,76 @@ def time_column(table: pd.DataFrame, free: list[int], reading: Reading) -> tuple
     labels = [named_role(table, free, role, reading) for role in ("row", "column", "value")]
     candidates = [k for k in free if k not in labels]
     counter = free[:1] == [0] and _counts_lines(table.iloc[:, 0])
-    if position is None:
-        position = next((k for k in candidates if holds_dates(table.iloc[:, k])), None)
+    if position is None or (reading.time is None and not parts and _is_season(table.iloc[:, position])):
+        dated = [k for k in candidates if holds_dates(table.iloc[:, k])]
+        if counter and dated[:1] == [0] and len(dated) > 1:
+            dated.pop(0)  # line numbers from 1500 on look like years
+        position = _fullest_dates(table, dated) if dated else position
     if position is None:
         keys = [k for k in candidates if not holds_measurements(table.iloc[:, k])]
         behind_counter = (
             counter and table.shape[1] in (4, 5) and keys[1:3] == [1, 2] and _repeats(table.iloc[:, 1])
         )
-        position = keys[behind_counter] if keys else None
+        keys = keys[behind_counter:]
+        if len(keys) in (2, 3) and all(_repeats(table.iloc[:, k]) for k in keys):
+            position = _undated_time(table, keys, reading)
+        elif keys:
+            position = keys[0]
     if position is None and candidates[:1] == [0] and _monotonic(table.iloc[:, 0]):
         position = 0
     if position is None:
         return None, free
     entries = _joined_dates(table, parts) if parts else table.iloc[:, position]
     return entries, [k for k in free if k not in (position, *parts) and not (counter and k == 0)]
+
+
+def grid_columns(table: pd.DataFrame) -> tuple[list[int], int] | None:
+    """In a table of four columns, the three whose labels name each line's place in a cube, and the fourth."""
+    if table.shape[1] not in (4, 4 + _is_nameless(table.iloc[:, 0])):
+        return None
+    columns = list(range(table.shape[1]))[-4:]
+
+    @cache
+    def codes(k: int) -> np.ndarray:
+        return pd.factorize(table.iloc[:, k], use_na_sentinel=False)[0]
+
+    def distinct(keys: Sequence[int]) -> int:
+        return len(pd.unique(np.ravel_multi_index([codes(k) for k in keys], [sizes[k] for k in keys])))
+
+    variety = {k: table.iloc[:: len(table) // 2000 + 1, k].nunique() for k in columns}
+    for value in sorted(columns, key=variety.__getitem__, reverse=True):
+        keys = [k for k in columns if k != value]
+        sizes = {k: int(codes(k).max()) + 1 for k in keys}
+        dense = np.prod(list(sizes.values()), dtype=float) <= 4 * len(table)
+        if dense and distinct(keys) == len(table) and holds_numbers(table.iloc[:, value]):
+            needed = all(distinct(pair) <= 0.75 * len(table) for pair in combinations(keys, 2))
+            return (keys, value) if needed else None
+    return None
+
+
+def _undated_time(table: pd.DataFrame, keys: list[int], reading: Reading) -> int:
+    """Which of a long table's labels counts the periods, when no name or date says so."""
+    numbered = [k for k in keys if re.search(r"\d", str(table.iat[0, k]))] or keys
+    sizes = {k: table.iloc[:, k].nunique() for k in numbered}
+    first, longest = numbered[0], max(numbered, key=sizes.__getitem__)
+    chosen = longest if sizes[first] < 15 and sizes[longest] >= 3 * sizes[first] else first
+    name = table.columns[chosen] if table.columns[chosen] != "" else f"column {chosen + 1}"
+    (reading.note if first == longest else reading.warn)(
+        f"No column is plainly the time; it was taken to be {name}, with {sizes[chosen]} periods. "
+        "Pass time= (--time) to choose."
+    )
+    return chosen
+
+
+def _is_season(column: pd.Series) -> bool:
+    """A 'day' or 'month' that is not a date, and so is a label if another column has the dates."""
+    return plain(column.name) in _CALENDAR_UNITS and not holds_dates(column)
+
+
+def _fullest_dates(table: pd.DataFrame, dated: list[int]) -> int:
+    """The first of the `dated` columns; but bare years beside finer dates are labels, such as cohorts."""
+    finer = (k for k in dated if not re.fullmatch(r"\d{4}(\.0)?", str(table.iat[0, k])))
+    return dated[0] if not _repeats(table.iloc[:, dated[0]]) else next(finer, dated[0])
 
 
 def is_plainly_time(column: pd.Series) -> bool:
@@ -97,8 +146,12 @@ def holds_measurements(column: pd.Series) -> bool:
 
 def _counts_lines(column: pd.Series) -> bool:
     """The nameless line numbers that R and pandas write in front of a table."""
-    nameless = plain(column.name) in ("", "unnamed0", "x", "index")
-    return nameless and not _repeats(column) and holds_numbers(column) and not holds_measurements(column)
+    whole = _is_nameless(column) and holds_numbers(column) and not holds_measurements(column)
+    return whole and not _repeats(column)
+
+
+def _is_nameless(column: pd.Series) -> bool:
+    return plain(column.name) in ("", "unnamed0", "x", "index")
 
 
 def _repeats(column: pd.Series) -> bool:

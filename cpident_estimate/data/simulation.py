@@ -42,7 +42,7 @@ class Simulation:
 
 
 def simulate(
-    design: str | tuple[Any, Any] = "interior",
+    design: str | tuple[Any, Any] | None = None,
     p: int | None = None,
     q: int | None = None,
     T: int = 100,
@@ -55,9 +55,9 @@ def simulate(
     """Draw Y_t = A diag(x_t) B' + e_t for T periods.
 
     `design` is "interior" (ranks d - 1), "full-rank", "boundary" (the paper's example: d = 5, ranks
-    3, one double axis) or a pair (A, B). The named designs default to p = q = 20 and d = 5. A pair
-    keeps its shape unless a larger `p` or `q` is given; then a random isometry carries it there,
-    which changes neither its ranks nor its verdict.
+    3, one double axis) or a pair (A, B). The default is "interior", or "full-rank" for d < 4. The named
+    designs default to p = q = 20 and d = 5. A pair keeps its shape unless a larger `p` or `q` is given;
+    then a random isometry carries it there, which changes neither its ranks nor its verdict.
 
     The factors are a random stationary VARMA(1, 1) times `strength`. The noise is "gaussian" or "t5",
     with variances uniform on [1, 2]. One seed gives the same parameters for every T and noise.
@@ -90,6 +90,8 @@ def _loadings(
     design: Any, p: int | None, q: int | None, d: int | None, rng: np.random.Generator
 ) -> tuple[np.ndarray, np.ndarray]:
     p, q, d = (None if x is None else whole_number(x, name) for x, name in zip((p, q, d), "pqd"))
+    if design is None:
+        design = "interior" if (d or _USUAL_D) >= 4 else "full-rank"
     if isinstance(design, str):
         if design not in DESIGNS:
             raise InputError(f"design must be one of {', '.join(DESIGNS)} or a pair (A, B), not {design!r}")

@@ -45,6 +45,14 @@ def test_fit_prepares_saves_and_exports(run):
     assert_allclose(pd.read_csv("tables/factors.csv", index_col=0), expected.factors, atol=1e-5)
 
 
+def test_natural_guesses_at_arguments(run):
+    run("simulate -p 3 -q 2 -d 2 -o small.csv")
+    pd.read_csv("small.csv").assign(index_return=np.sin(np.arange(100))).to_csv("beside.csv", index=False)
+    assert "constant and index_return" in run("forecast beside.csv -d 2 --capm index_return --h 2").out
+    assert "pass -d 2" in run("fit small.csv --factors 2", 2).err
+    assert ".npz" in run("fit small.csv -d 2 -o fit.json", 2).err
+
+
 def test_forecast_from_a_saved_fit(run):
     run("fit panel.csv -d 2 --save fit.npz")
     table = pd.read_csv(io.StringIO(run("forecast fit.npz -H 2 --level 0.8 -o -").out))

@@ -50,7 +50,7 @@ def test_a_pair_keeps_its_shape_or_its_angles():
         ({"design": "edge"}, "design must"),
         ({"design": "boundary", "d": 4}, "d = 5"),
         ({"design": "boundary", "p": 2}, "at least 3"),
-        ({"d": 3}, "full-rank"),
+        ({"design": "interior", "d": 3}, "full-rank"),
         ({"q": 3}, "at least 4"),
         ({"T": 0}, "T must"),
         ({"noise": "cauchy"}, "noise must"),
