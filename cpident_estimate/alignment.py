@@ -3,16 +3,18 @@
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from cpident.errors import InputError
 from cpident_estimate.data.panel import real_array
+from cpident_estimate.labelling import in_order_of
 
 
 def align(A: Any, B: Any, A_ref: Any, B_ref: Any) -> tuple[np.ndarray, np.ndarray]:
     """(A, B) with the order and signs of (A_ref, B_ref), and column norms sqrt(p) and sqrt(q).
 
     One permutation serves both matrices, since a column of A belongs with its column of B. It minimises
-    the summed mean squared errors of the two.
+    the summed mean squared errors of the two. DataFrames with the same labels are matched by label.
     """
     A, B, A_ref, B_ref = _standardised(A, B, A_ref, B_ref)
     order, signs_A, signs_B = match_factors(A, B, A_ref, B_ref)
@@ -40,9 +42,13 @@ def loading_rmse(A: Any, B: Any, A_ref: Any, B_ref: Any) -> tuple[float, float]:
     return float(np.sqrt(np.mean((A - A_ref) ** 2))), float(np.sqrt(np.mean((B - B_ref) ** 2)))
 
 
-def _standardised(*matrices: Any) -> list[np.ndarray]:
+def _standardised(A: Any, B: Any, A_ref: Any, B_ref: Any) -> list[np.ndarray]:
+    A, B = (
+        in_order_of(X, ref.index) if isinstance(ref, pd.DataFrame) else X
+        for X, ref in ((A, A_ref), (B, B_ref))
+    )
     arrays = []
-    for name, matrix in zip(("A", "B", "A_ref", "B_ref"), matrices):
+    for name, matrix in (("A", A), ("B", B), ("A_ref", A_ref), ("B_ref", B_ref)):
         array = real_array(matrix, name)
         if array.ndim != 2 or not array.size or not np.isfinite(array).all() or not array.any(axis=0).all():
             raise InputError(f"{name} must be a matrix of finite numbers without a zero column")

@@ -18,7 +18,7 @@ from cpident_estimate.fitting.maximize import maximize
 from cpident_estimate.fitting.settings import DEFAULT_METHOD, whole_number
 from cpident_estimate.inference.structure import largest_ranks
 from cpident_estimate.inference.verdicts import Plan, is_crowded, plan, slower_rate
-from cpident_estimate.labelling import named
+from cpident_estimate.labelling import has_labels, in_order_of, named
 from cpident_estimate.results import FitResult
 
 if TYPE_CHECKING:
@@ -68,7 +68,7 @@ def fit(
     model = _model(d, ranks, report, allow_unidentified)
     panel = as_panel(Y)
     options: dict[str, Any] = {
-        "start": start.estimate if isinstance(start, FitResult) else start,
+        "start": _start(start, panel),
         "bound": bound,
         "variance_floor": variance_floor,
         "n_starts": n_starts,
@@ -82,7 +82,7 @@ def fit(
         estimate = _maximize(panel, model, method, options)
     cautions = model.cautions if report is not None else _crowding(estimate)
     notes = [*cautions, *estimate.notes]
-    if cautions or not estimate.converged:
+    if cautions or estimate.rejected or not estimate.converged:
         warnings.warn(" ".join(notes) or "The fit did not converge.", FitWarning, stacklevel=2)
     if report is not None and report.region == "boundary" and estimate.double_axis is None:
         notes.append(f"No double axis was imposed: {slower_rate(report)}.")
@@ -108,6 +108,21 @@ def _model(d: Any, ranks: Any, report: Any, allow_unidentified: bool) -> Plan:
     if ranks is not None and not (hasattr(ranks, "__iter__") and tuple(ranks) == report.ranks):
         raise InputError(f"ranks are {ranks!r} and the report has {report.ranks}; give one of the two")
     return model
+
+
+def _start(start: Any, panel: Panel) -> Any:
+    """An earlier fit whole, if its rows and columns are in the panel's order; else loadings in that order."""
+    axes = panel.rows, panel.columns
+    if isinstance(start, FitResult):
+        earlier = start.panel.rows, start.panel.columns
+        if all(
+            old.equals(new) or not (has_labels(old) and has_labels(new)) for old, new in zip(earlier, axes)
+        ):
+            return start.estimate
+        start = start.A, start.B
+    if isinstance(start, tuple | list) and len(start) == 2:
+        return tuple(map(in_order_of, start, axes))
+    return start
 
 
 def _maximize(panel: Panel, model: Plan, method: str, options: dict[str, Any]) -> Estimate:

@@ -56,6 +56,14 @@ def matched(Y_new: Any, fitted: Panel) -> Panel:
     return Panel(values, new.times, fitted.rows, fitted.columns)
 
 
+def in_order_of(loadings: Any, labels: pd.Index) -> Any:
+    """A DataFrame of loadings that has just these labels, in their order; anything else as it is."""
+    if not isinstance(loadings, pd.DataFrame) or len(loadings) != len(labels):
+        return loadings
+    same = loadings.index.is_unique and labels.is_unique and labels.isin(loadings.index).all()
+    return loadings.reindex(labels) if same else loadings
+
+
 def _as_periods(Y: Any, fitted: Panel) -> Panel:
     if isinstance(Y, pd.Series) and Y.index.nlevels < 3 and len(Y) <= fitted.values[0].size:
         return as_panel(Y.to_frame().T)

@@ -21,8 +21,9 @@ from cpident_estimate.fitting.likelihood import factor_scores
 from cpident_estimate.fitting.maximize import maximize
 from cpident_estimate.fitting.settings import number_between
 from cpident_estimate.fitting.tensors import khatri_rao
-from cpident_estimate.inference.bootstrap import CORRELATED, bootstrap_errors, residual_correlation
+from cpident_estimate.inference.bootstrap import bootstrap_errors
 from cpident_estimate.inference.identification import sampling_fragility
+from cpident_estimate.inference.residuals import caution
 from cpident_estimate.inference.standard_errors import Sampling, sampling_error
 from cpident_estimate.inference.structure import exact_pair, largest_ranks
 from cpident_estimate.inference.verdicts import is_crowded, slower_rate, uniqueness
@@ -156,6 +157,8 @@ class FitResult:
             return uniqueness(self.report)
         if self.report is not None and self.report.region == "boundary" and self.estimate.double_axis is None:
             return slower_rate(self.report)
+        if self.estimate.rejected:
+            return "the data speak against the imposed constraint, so the loadings may be biased"
         # Only here can a typical estimate be unidentified, and then the exact verdict is worth its cost.
         crowded = self.report is None and is_crowded(self.d, *largest_ranks(self.estimate))
         if crowded and self.converged and not self.unique:
@@ -196,12 +199,7 @@ class FitResult:
         """A clause, if there are standard errors and the residuals contradict their assumptions."""
         if self.se_note is not None:
             return None
-        if residual_correlation(self.panel.values, self.estimate, np.asarray(self.factors)) < CORRELATED:
-            return None
-        return (
-            "likely too small, as they assume independent noise and the residuals are correlated across "
-            "cells; bootstrap_se() allows for that"
-        )
+        return caution(self.panel.values, self.estimate, np.asarray(self.factors))
 
     @cached_property
     def identification(self) -> Report:

@@ -124,6 +124,7 @@ def _check(estimate: Estimate, panel: Panel) -> None:
         "cancellation": isinstance(estimate.cancellation, float),
         "converged": isinstance(estimate.converged, bool),
         "at_bound": isinstance(estimate.at_bound, bool),
+        "rejected": isinstance(estimate.rejected, bool),
         "method": isinstance(estimate.method, str),
         "ranks": estimate.ranks is None
         or _indexes([rank - 1 for rank in estimate.ranks], min(p, d), min(q, d)),

@@ -97,6 +97,8 @@ def _banner(result: FitResult, title: str) -> str:
             if deciding is own
             else f"{verdict}, and not converged"
         )
+    elif result.estimate.rejected:
+        verdict += ", but under a constraint that the data reject"
     elif deciding.verdict == "identifiable" and own.fragile:
         verdict += ", but fragile"
     elif deciding.verdict == "identifiable":

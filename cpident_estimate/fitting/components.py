@@ -1,6 +1,7 @@
 """The leading principal components of the data, from a few passes of subspace iteration.
 
-Cells are weighted first by their whole variance, and then by what the components leave of it.
+Cells are weighted first by their whole variance, and then by what the components leave of it. The `plain`
+components keep the data's own units instead, in which a quiet series cannot take one for itself.
 """
 
 from __future__ import annotations
@@ -37,17 +38,21 @@ class Components:
         return self.gap > 3
 
 
-def principal_components(sample: Sample, settings: Settings, rng: np.random.Generator) -> Components:
+def principal_components(
+    sample: Sample, settings: Settings, rng: np.random.Generator, plain: bool = False
+) -> Components:
     d = settings.d
     k = min(d + _SPARE, sample.T, len(sample.share))
     share = np.where(sample.used, sample.share, 1)
     floor, weights = settings.variance_floor * sample.variance, sample.used / (sample.variance * share)
+    if plain:
+        weights = sample.used * (sample.scale / sample.scale.max()) ** 2 / share
     V = sample.over_time(rng.standard_normal((sample.T, k)))
     for rounds in range(1, _MOST_ROUNDS + 1):
         settings.tick()
         V = sample.over_time(np.linalg.qr(sample.over_cells(V * weights))[0] * np.sqrt(sample.T))
         values, V = _principal_axes(V, weights)
-        if rounds == 1:
+        if rounds == 1 and not plain:
             # Only once, and within limits: iterated, the weights would run off to single cells.
             left = 1 - np.einsum("kr,kr->r", V[:d], V[:d]) / (sample.variance * share)
             weights = weights / np.maximum(left, max(0.1 * np.median(left[sample.used]), 1e-9))
@@ -89,6 +94,7 @@ def _allow_for_gaps(
         F = expected.regression(ridge=len(F) * noise / (sample.T * sample.variance))
         # What a series' own regression has used up is given back, or a short one's variance would vanish.
         noise, offset = expected.noise(F), expected.offset(F)
+        del expected  # it holds a matrix for every cell
         typical = np.median(noise[sample.used])
         noise = np.maximum(noise + typical * np.minimum(spent, 1), settings.variance_floor * sample.variance)
     return F, noise, offset

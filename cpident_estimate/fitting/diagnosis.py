@@ -10,15 +10,25 @@ from cpident_estimate.fitting.estimate import Estimate, normalise
 from cpident_estimate.fitting.expectation import expect
 from cpident_estimate.fitting.likelihood import evaluate
 from cpident_estimate.fitting.loadings import LoadingProblem
-from cpident_estimate.fitting.run import Run, diverges, leverage
+from cpident_estimate.fitting.run import Run, diverges, leverage, strengths
 from cpident_estimate.fitting.sample import FEWEST_OBSERVATIONS, Sample
 from cpident_estimate.fitting.settings import Settings, allowed_ranks
 from cpident_estimate.fitting.tensors import cancellation
 
+# With fewer values than this, a series' variance can vanish by chance.
+_SHORT = 20
+
 
 def conclude(
-    sample: Sample, run: Run, settings: Settings, method: str, ranks_imposed: bool, notes: list[str]
+    sample: Sample,
+    run: Run,
+    settings: Settings,
+    method: str,
+    ranks_imposed: bool,
+    notes: list[str],
+    doubts: list[str],
 ) -> Estimate:
+    """`doubts` are sentences on constraints that the data reject."""
     point = run.point
     level = np.sqrt(sample.row_scale.max() * sample.column_scale.max())
     rows, columns = (np.sqrt(units)[:, None] for units in sample.relative_units)
@@ -28,7 +38,7 @@ def conclude(
     if not run.settled and not edges:
         notes = [*notes, _unsettled(run, settings)]
     if ranks_imposed and run.settled and not edges:
-        notes = [*notes, *_doubts_on_ranks(sample, run, settings)]
+        doubts = [*doubts, *_doubts_on_ranks(sample, run, settings)]
     left_out = ~sample.used.reshape(sample.shape)
     typical = np.median(point.noise[sample.used])
     return Estimate(
@@ -45,10 +55,27 @@ def conclude(
         ranks=settings.ranks if ranks_imposed else None,
         double_axis=None if settings.double_axis is None else order.tolist().index(settings.double_axis),
         iterations=run.iterations,
-        notes=(*edges, *notes, *_left_out(sample)),
+        notes=(*edges, *notes, *doubts, *_left_out(sample)),
         bound=settings.bound,
         left_out=tuple((int(i), int(j)) for i, j in np.argwhere(left_out)),
+        rejected=bool(doubts),
     )
+
+
+def without_short_series(sample: Sample, run: Run, settings: Settings) -> Sample | None:
+    """If a few values have made a variance vanish, the sample without the series that are so short.
+
+    They say next to nothing about the loadings, and need not spoil the fit of all the others.
+    """
+    short = sample.used & (sample.counts < min(_SHORT, sample.T / 2))
+    if not short.any() or not (vanishing := short & _vanishing_noise(sample, run, settings)).any():
+        return None
+    kept = sample.used & (sample.counts > sample.counts[vanishing].max())
+    before, after = sample.used.reshape(sample.shape), kept.reshape(sample.shape)
+    if kept.sum() <= settings.d or any((before.any(axis=k) != after.any(axis=k)).any() for k in (0, 1)):
+        return None
+    dropped = sample.used & ~kept
+    return replace(sample, share=sample.share * kept, short=dropped | sample.short)
 
 
 def doubts_on_double_axis(sample: Sample, free: Run, held: Run, settings: Settings) -> list[str]:
@@ -74,11 +101,15 @@ def _doubts_on_ranks(sample: Sample, run: Run, settings: Settings) -> list[str]:
     return _doubts(f"the ranks {settings.ranks}", sample.deviance(gain), conditions)
 
 
-def _doubts(constraint: str, deviance: float, conditions: int) -> list[str]:
+def beyond_chance(deviance: float, conditions: int, margin: float = 1.5) -> bool:
+    """A cautious chi-squared test. Its margin allows for the estimated variances of short samples."""
     from scipy.special import chdtri
 
-    # The margin allows for estimated variances, which inflate the deviance in short samples.
-    if not deviance > 1.5 * chdtri(conditions, 1e-4):
+    return bool(deviance > margin * chdtri(conditions, 1e-4))
+
+
+def _doubts(constraint: str, deviance: float, conditions: int) -> list[str]:
+    if not beyond_chance(deviance, conditions):
         return []
     return [
         f"The data speak against {constraint}: the constraint costs a deviance of at least {deviance:.0f}, "
@@ -102,7 +133,7 @@ def _edges(sample: Sample, run: Run, settings: Settings) -> list[str]:
             f"data there exactly (a Heywood case), so the fit is not a regular maximum. Look for "
             f"duplicated, derived or very short series, or try fewer factors."
         )
-    weakest = np.linalg.eigvalsh((point.F * (sample.share / point.noise)) @ point.F.T)
+    weakest = strengths(sample, point)
     if weakest[0] < max(1e-3, 1e-13 * weakest[-1]):
         edges.append(
             f"The variance of a factor, or of a combination of factors, vanishes: the fit has fewer than "
@@ -136,7 +167,8 @@ def _left_out(sample: Sample) -> list[str]:
         return []
     sparse = sample.counts < FEWEST_OBSERVATIONS
     causes = (
-        (~sample.used & ~sparse, "constant over time (zero variance)"),
+        (~(sample.used | sparse | sample.short), "constant over time (zero variance)"),
+        (~sample.used & sample.short, "too short for a noise variance to be estimated"),
         (sparse, f"observed fewer than {FEWEST_OBSERVATIONS} times"),
     )
     return [

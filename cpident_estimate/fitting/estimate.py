@@ -16,7 +16,8 @@ class Estimate:
     `at_bound` says that the fit lies on the edge of the parameter set; `converged` is then False, and
     `notes` give the cause in plain words. `ranks` are the imposed ones, and `double_axis` is the column
     whose Jacobian was constrained to be singular. `left_out` lists the cells (i, j) that the likelihood
-    ignores because they are constant or almost never observed.
+    ignores because they are constant or almost never observed. `rejected` says that the data speak against
+    the imposed ranks or double axis.
     """
 
     A: np.ndarray
@@ -35,6 +36,7 @@ class Estimate:
     notes: tuple[str, ...] = ()
     bound: float | None = None
     left_out: tuple[tuple[int, int], ...] = ()
+    rejected: bool = False
 
     @property
     def d(self) -> int:

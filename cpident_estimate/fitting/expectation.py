@@ -28,8 +28,11 @@ class Expectation:
 
     def regression(self, ridge: np.ndarray) -> np.ndarray:
         """The best loadings if they need have no structure, with a ridge for each cell."""
-        second = self.centred.second.transpose(2, 0, 1) + ridge[:, None, None] * np.eye(len(self.root))
-        return np.linalg.solve(second, self.centred.cross.T[:, :, None])[:, :, 0].T
+        F, second = self.centred.cross.copy(), self.centred.second.transpose(2, 0, 1)
+        for cells in (slice(r, r + 1024) for r in range(0, len(ridge), 1024)):
+            systems = second[cells] + ridge[cells, None, None] * np.eye(len(F))
+            F[:, cells] = np.linalg.solve(systems, F.T[cells, :, None])[:, :, 0].T
+        return F
 
     def noise(self, F: np.ndarray) -> np.ndarray:
         """The variances that maximise the expected log-likelihood for the new loadings F."""
@@ -57,7 +60,9 @@ def expect(sample: Sample, F: np.ndarray, noise: np.ndarray, given: Posterior) -
         return Expectation(sample, standard.cross, sample.used / noise, root, standard)
 
     means = standard.first / np.where(sample.used, sample.share, 1)
-    centred = Moments(standard.cross, means, standard.second - standard.first[:, None] * means)
+    for second, first in zip(standard.second, standard.first):
+        second -= first * means
+    centred = Moments(standard.cross, means, standard.second)
     metric = _largest_eigenvalues(centred.second)
     current = root @ F
     target = current + (centred.cross - centred.second_times(current)) / np.where(metric > 0, metric, 1)

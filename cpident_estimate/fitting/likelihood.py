@@ -80,9 +80,9 @@ def posterior(sample: Sample, F: np.ndarray, noise: np.ndarray, offset: np.ndarr
     if sample.observed is None:
         information = (weighted @ F.T)[None]
     else:
-        terms = np.vstack([(weighted[:, None] * F).reshape(d * d, -1), weighted * offset])
-        seen = np.vstack([mask @ terms.T for _, mask in sample.masks()])
-        information, sums = seen[:, : d * d].reshape(-1, d, d), sums - seen[:, d * d :]
+        terms = (weighted[:, None] * np.vstack([F, offset])).reshape(d * (d + 1), -1)
+        seen = np.vstack([mask @ terms.T for _, mask in sample.masks()]).reshape(-1, d, d + 1)
+        information, sums = seen[:, :, :d], sums - seen[:, :, d]
     precisions, roots = _inverse_roots(information)
     whitened = _apply(roots.transpose(0, 2, 1), sums)
     deviance = (
@@ -108,7 +108,8 @@ def moments(sample: Sample, given: Posterior) -> Moments:
     terms = np.hstack([given.covariances.reshape(T, -1) + row_products(scores), scores]) / T
     seen = np.zeros((d * d + d, cross.shape[1]))
     for block, mask in sample.masks():
-        seen += terms[block].T @ mask
+        for k in range(0, len(seen), 32):  # in pieces, which spares a second array of this size
+            seen[k : k + 32] += terms[block, k : k + 32].T @ mask
     seen *= sample.used
     return Moments(cross, seen[d * d :], seen[: d * d].reshape(d, d, -1))
 

@@ -10,13 +10,13 @@ import numpy as np
 
 from cpident.errors import InputError
 from cpident_estimate.fitting import settings as defaults
-from cpident_estimate.fitting.diagnosis import conclude, doubts_on_double_axis
+from cpident_estimate.fitting.diagnosis import conclude, doubts_on_double_axis, without_short_series
 from cpident_estimate.fitting.em import climb_em
 from cpident_estimate.fitting.estimate import Estimate
 from cpident_estimate.fitting.fast import climb_fast
 from cpident_estimate.fitting.lbfgsb import climb_lbfgsb
 from cpident_estimate.fitting.likelihood import Parameters, balanced_parameters
-from cpident_estimate.fitting.run import Run, cancellation_at, comparable, diverges
+from cpident_estimate.fitting.run import Run, cancellation_at, comparable, diverges, strengths
 from cpident_estimate.fitting.sample import Sample, prepare
 from cpident_estimate.fitting.search import Method, begin, impose_double_axis, search
 from cpident_estimate.fitting.settings import Settings, allowed_ranks, number_between, whole_number
@@ -102,12 +102,17 @@ def maximize(
     threads = 1 if sample.centered.size < _THREADED_SIZE else None
     with bar, _thread_pools().limit(limits=threads, user_api="blas"):
         settings = replace(settings, tick=bar.update)
-        if start is None:
-            run = search(Starts(sample, settings, rng), climb, n_starts)
-        else:
-            run = climb(sample, begin(sample, _given_start(sample, start, settings, rng)), settings)
-        run, settings, notes = _constrain(sample, run, settings, method, double_axis)
-    return conclude(sample, run, settings, method, ranks is not None, notes)
+        while True:
+            if start is None:
+                run = search(Starts(sample, settings, rng), climb, n_starts)
+            else:
+                run = climb(sample, begin(sample, _given_start(sample, start, settings, rng)), settings)
+            if (reduced := without_short_series(sample, run, settings)) is None:
+                break
+            sample = reduced
+        last, settings, notes = _constrain(sample, run, settings, method, double_axis)
+        doubts = doubts_on_double_axis(sample, run, last, settings) if double_axis else []
+    return conclude(sample, last, settings, method, ranks is not None, notes, doubts)
 
 
 def _constrain(
@@ -135,8 +140,6 @@ def _constrain(
     held = "the double axis" if double_axis else "the bound on cancellation"
     note = f'Method "{method}" cannot hold {held}, so the default method finished the fit.'
     notes = [] if method == "fast" else [note]
-    if double_axis:
-        notes += doubts_on_double_axis(sample, run, last, settings)
     return replace(last, iterations=run.iterations + last.iterations), own, notes
 
 
@@ -166,13 +169,13 @@ def _suits(sample: Sample, point: Parameters, settings: Settings) -> bool:
     if not np.isfinite(total).all() or not 0.25 < np.median(total[sample.used]) < 4:
         return False
     shares = (point.noise / sample.variance)[sample.used]
-    strengths = np.linalg.eigvalsh((point.F * (sample.share / point.noise)) @ point.F.T)
+    weakest = strengths(sample, point)[0]
     within_ranks = all(
         rank == min(X.shape) or np.linalg.matrix_rank(X, tol=1e-9) <= rank
         for X, rank in zip((point.A, point.B), settings.ranks)
     )
     bounded = cancellation_at(sample, point) < 1.02 * settings.bound
-    return bool(within_ranks and bounded and shares.min() > 1e-4 * np.median(shares) and strengths[0] > 1e-2)
+    return bool(within_ranks and bounded and shares.min() > 1e-4 * np.median(shares) and weakest > 1e-2)
 
 
 def _checked_pair(start: Any, sample: Sample, d: int) -> tuple[np.ndarray, np.ndarray]:

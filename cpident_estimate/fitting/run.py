@@ -10,6 +10,9 @@ from cpident_estimate.fitting.likelihood import Parameters, Posterior
 from cpident_estimate.fitting.sample import Sample
 from cpident_estimate.fitting.tensors import cancellation
 
+# Standard deviations by which the best rank-one direction in pure noise may exceed its expected bound.
+_NOISE_ALLOWANCE = 1.5
+
 
 @dataclass(frozen=True, eq=False)
 class Run:
@@ -48,6 +51,21 @@ def diverges(sample: Sample, point: Parameters, bound: float) -> bool:
 def resolution(sample: Sample, point: Parameters) -> float:
     """The rounding error of the log-likelihood, which grows as the noise becomes small."""
     return 2e-15 * float(sample.share @ (sample.variance / point.noise)) / sample.size
+
+
+def strengths(sample: Sample, point: Parameters) -> np.ndarray:
+    """The signal-to-noise ratios of the principal combinations of factors, weakest first."""
+    return np.linalg.eigvalsh((point.F * (sample.share / point.noise)) @ point.F.T)
+
+
+def noise_strength(p: int, q: int, d: int, periods: float) -> float:
+    """The strength that the last of d factors can reach when it is fitted to noise.
+
+    The spectral norm of a Gaussian T x p x q tensor is at most sqrt(T) + sqrt(p) + sqrt(q) on average. The
+    other factors hide d - 1 of the pq dimensions, which the last can then claim without evidence.
+    """
+    edge = (1 + (np.sqrt(p) + np.sqrt(q) + _NOISE_ALLOWANCE) / np.sqrt(periods)) ** 2 - 1
+    return float(edge / (1 - (d - 1) / (p * q)))
 
 
 def leverage(sample: Sample, point: Parameters, given: Posterior) -> np.ndarray:

@@ -28,7 +28,7 @@ class Sample:
 
     `centered` is in the data's units, with zero where a value is missing. `observed` is None if no
     cell in use has a gap. `share` is the fraction of periods in which a cell counts: zero for a cell
-    that is left out. `variance` is in balanced units.
+    that is left out. `variance` is in balanced units. `short` marks the cells left out after a first fit.
     """
 
     centered: np.ndarray
@@ -39,6 +39,7 @@ class Sample:
     variance: np.ndarray
     row_scale: np.ndarray
     column_scale: np.ndarray
+    short: np.ndarray | bool = False
 
     @property
     def T(self) -> int:

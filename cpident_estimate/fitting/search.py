@@ -18,7 +18,7 @@ from cpident_estimate.fitting.core import climb
 from cpident_estimate.fitting.expectation import expect
 from cpident_estimate.fitting.likelihood import Parameters, evaluate
 from cpident_estimate.fitting.loadings import LoadingProblem
-from cpident_estimate.fitting.run import Run, cancellation_at, comparable
+from cpident_estimate.fitting.run import Run, cancellation_at, comparable, leverage, noise_strength, strengths
 from cpident_estimate.fitting.sample import Sample
 from cpident_estimate.fitting.settings import Settings
 from cpident_estimate.fitting.starts import Starts
@@ -27,6 +27,8 @@ Method = Callable[[Sample, Run, Settings], Run]
 
 USUAL_STARTS = 10
 _FINALISTS = 3
+# The work of an iteration, in products, above which no more than three starts are spent on fitting noise.
+_DEAR = 1e7
 
 
 def begin(sample: Sample, point: Parameters) -> Run:
@@ -45,6 +47,7 @@ def search(starts: Starts, method: Method, n_starts: int | None) -> Run:
         tol=max(settings.tol, 0.02 / (sample.T * sample.size)),
         max_iter=min(settings.max_iter, settings.trial_iter),
     )
+    final = replace(settings, tol=max(settings.tol, trial.tol / 10))
     runs: list[Run] = []
     fresh, count = iter(starts), n_starts or USUAL_STARTS
     for n in range(count):
@@ -54,12 +57,16 @@ def search(starts: Starts, method: Method, n_starts: int | None) -> Run:
         run = method(sample, begin(sample, point), replace(trial, tol=settings.tol) if promising else trial)
         runs.append(run)
         if n_starts == 1 or (n_starts is None and _clearly_right(starts, run)):
-            if promising and run.settled:
+            if promising and run.settled and (n_starts == 1 or not _leans_on_one_cell(sample, run)):
                 return run
             break
+        if n_starts is None and n == 2 and _dear_noise(sample, settings, best := preferred(sample, runs)):
+            return method(sample, replace(best, settled=False), final)
+    if n_starts is None and _leans_on_one_cell(sample, preferred(sample, runs)):
+        plain = Starts(sample, settings, starts.rng, plain=True)
+        runs.append(method(sample, begin(sample, next(iter(plain))), trial))
     runs = _finalists(sample, runs)
     if len(runs) > 1:
-        final = replace(settings, tol=max(settings.tol, trial.tol / 10))
         runs = [method(sample, replace(run, settled=False), final) for run in runs]
     return method(sample, replace(preferred(sample, runs), settled=False), settings)
 
@@ -106,6 +113,19 @@ def impose_double_axis(sample: Sample, run: Run, settings: Settings) -> tuple[Pa
 
 def _clearly_right(starts: Starts, run: Run) -> bool:
     return cancellation_at(starts.sample, run.point) < comparable(1) and starts.explained_by(run.point)
+
+
+def _leans_on_one_cell(sample: Sample, run: Run) -> bool:
+    """In a small panel one series can take a factor for itself, at a maximum that is only local."""
+    return bool(leverage(sample, run.point, run.posterior).max() > 0.8)
+
+
+def _dear_noise(sample: Sample, settings: Settings, run: Run) -> bool:
+    """Whether a large problem has a factor to spare. Its maxima are then many, and none means anything."""
+    work = settings.d * sample.centered.size + (settings.d * sum(settings.ranks)) ** 3
+    return work > _DEAR and strengths(sample, run.point)[0] < noise_strength(
+        *sample.shape, settings.d, sample.T
+    )
 
 
 def _finalists(sample: Sample, runs: list[Run]) -> list[Run]:

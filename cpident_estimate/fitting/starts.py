@@ -27,10 +27,12 @@ class Starts:
     The first draws from a generator of its own, so a fit that needs no other is the same for every seed.
     """
 
-    def __init__(self, sample: Sample, settings: Settings, rng: np.random.Generator) -> None:
+    def __init__(
+        self, sample: Sample, settings: Settings, rng: np.random.Generator, plain: bool = False
+    ) -> None:
         self.sample, self.settings, self.rng = sample, settings, rng
         self.fixed = np.random.default_rng(2**40)
-        self.components = found = principal_components(sample, settings, self.fixed)
+        self.components = found = principal_components(sample, settings, self.fixed, plain)
         # A cell's loadings are known as well as its degrees of freedom allow.
         freedom = np.maximum(sample.counts - settings.d - 1, 0.1) * sample.used
         self.problem = LoadingProblem(sample, found.F, freedom / (sample.T * found.noise), settings)

@@ -1,4 +1,4 @@
-"""Standard errors for noise that is correlated across cells or over time, and a check for such noise."""
+"""Standard errors for noise that is correlated across cells or over time."""
 
 import math
 from typing import Any
@@ -7,14 +7,10 @@ import numpy as np
 
 from cpident.errors import InputError
 from cpident_estimate.alignment import align
-from cpident_estimate.fitting.comparison.spectral import components
 from cpident_estimate.fitting.estimate import Estimate
 from cpident_estimate.fitting.maximize import maximize
 from cpident_estimate.fitting.settings import generator, whole_number
-from cpident_estimate.fitting.tensors import khatri_rao
 
-# Residuals count as correlated when their first eigenvalue is this multiple of that of independent ones.
-CORRELATED = 1.5
 _MOST_FAILURES = 0.1
 
 
@@ -56,13 +52,3 @@ def _refit(values: np.ndarray, estimate: Estimate) -> Estimate | None:
     except InputError:  # a resample can miss every period in which some row is observed
         return None
     return refit if refit.converged else None
-
-
-def residual_correlation(values: np.ndarray, estimate: Estimate, scores: np.ndarray) -> float:
-    """The first eigenvalue of the residuals' correlations, over the Marchenko-Pastur edge."""
-    residuals = (scores @ khatri_rao(estimate.A, estimate.B).T).reshape(values.shape)
-    residuals += estimate.mean
-    residuals -= values
-    residuals *= np.sqrt(estimate.weights)
-    X = np.nan_to_num(residuals, copy=False).reshape(len(values), -1)
-    return float(components(X, 1)[0][0] / (1 + math.sqrt(X.shape[1] / len(X))) ** 2)

@@ -10,14 +10,13 @@ import numpy as np
 from cpident.geometry.measures import Fragility
 from cpident.geometry.search import Landscape, Minimum
 from cpident_estimate.fitting.estimate import Estimate
+from cpident_estimate.fitting.run import noise_strength
 from cpident_estimate.fitting.tensors import khatri_rao, symmetric_root
 from cpident_estimate.inference.covariance import Covariance
 from cpident_estimate.inference.standard_errors import Sampling
 
 # Standard errors within which a failure of identification counts as reached.
 REACH = 3.0
-# Standard deviations by which the best rank-one direction in pure noise may exceed its expected bound.
-NOISE_ALLOWANCE = 1.5
 _CANDIDATES = 12
 _AXIS_STEP = 1e-5
 
@@ -59,16 +58,6 @@ def weakest_factor(estimate: Estimate) -> float:
     shares = ratios / (1 + ratios)
     total = shares.sum(axis=0)
     return float(np.min(total - np.sum(shares**2, axis=0) / np.maximum(total, 1e-300)))
-
-
-def noise_strength(p: int, q: int, d: int, periods: float) -> float:
-    """What `weakest_factor` can reach when the last of d factors is fitted to noise.
-
-    The spectral norm of a Gaussian T x p x q tensor is at most sqrt(T) + sqrt(p) + sqrt(q) on average. The
-    other factors hide d - 1 of the pq dimensions, which the last can then claim without evidence.
-    """
-    edge = (1 + (np.sqrt(p) + np.sqrt(q) + NOISE_ALLOWANCE) / np.sqrt(periods)) ** 2 - 1
-    return float(edge / (1 - (d - 1) / (p * q)))
 
 
 def nearest_failure(estimate: Estimate, covariance: Covariance) -> tuple[float, Minimum]:
