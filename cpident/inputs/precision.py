@@ -8,7 +8,7 @@ import math
 import numbers
 import sys
 from collections import Counter
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Sequence
 from decimal import Decimal
 from fractions import Fraction
 from itertools import chain
@@ -134,27 +134,22 @@ def _without_binary_noise(columns: list[_Decimals]) -> tuple[float, list[_Decima
     length = max(d.first - d.last + 1 for d in {digits for column in columns for _, digits in column})
     if length > _LONGEST_MACHINE_NUMBER:
         return 0.0, columns
-
-    def doubles() -> Iterator[float]:
-        return (_to_float(value) for column in columns for value, _ in column)
-
-    if length > 9 and all(_single(x) == x for x in doubles()):
+    if length > 7 and all(_was_single(*entry) for entry in chain.from_iterable(columns)):
         return _SINGLE_NOISE, _respell(columns, lambda x: str(np.float32(x)))
-    if length in (8, 9) and sum(map(len, columns)) >= 2 * _ENOUGH and all(map(_names_a_single, doubles())):
-        return _SINGLE_NOISE, columns
-    if length >= 15 and all(
-        0 < abs(x) < 1e300 and float(f"{x:.9e}") == float(f"{x:.13e}") for x in doubles()
-    ):
+    doubles = (_to_float(value) for value, _ in chain.from_iterable(columns))
+    if length >= 15 and all(0 < abs(x) < 1e300 and float(f"{x:.9e}") == float(f"{x:.13e}") for x in doubles):
         return _DOUBLE_NOISE, _respell(columns, "{:.10g}".format)
     return _DOUBLE_NOISE, columns
 
 
+def _was_single(value: Fraction, digits: Digits) -> bool:
+    """Whether a float32 agrees with `value` to its last digit."""
+    x = _to_float(value)
+    return abs(_single(x) - x) <= 0.51 * 10.0 ** min(digits.last, 300) + sys.float_info.epsilon * abs(x)
+
+
 def _single(x: float) -> float:
     return float(np.float32(x)) if 1e-45 < abs(x) < 1e38 else math.nan
-
-
-def _names_a_single(x: float) -> bool:
-    return float(np.format_float_scientific(np.float32(_single(x)), unique=True)) == x
 
 
 def _respell(columns: list[_Decimals], spell: Callable[[float], str]) -> list[_Decimals]:

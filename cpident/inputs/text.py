@@ -85,11 +85,11 @@ def split_grid(
     if declared := re.fullmatch(r'"?sep=(.)"?[;,\s]*', lines[0]):  # Excel's convention
         delimiter, lines[0] = delimiter or declared[1], ""
     delimiter = _check_delimiter(delimiter) if delimiter is not None else _detect_delimiter(lines, decimal)
-    rows, count = [], 0
-    for row in _rows(lines, delimiter, max_cells):
-        check_cells(count := count + len(row.cells), max_cells)
-        rows.append(row)
-    return Grid(rows, delimiter)
+    if delimiter != " ":
+        check_cells(text.count(delimiter) + sum(map(bool, lines)), max_cells)
+    elif len(text) > max_cells:
+        check_cells(sum(len(line.split(None, max_cells)) for line in lines), max_cells)
+    return Grid(list(_rows(lines, delimiter)), delimiter)
 
 
 def _check_delimiter(delimiter: str) -> str:
@@ -101,14 +101,14 @@ def _check_delimiter(delimiter: str) -> str:
     return delimiter
 
 
-def _rows(lines: list[str], delimiter: str, max_cells: int) -> Iterator[Row]:
+def _rows(lines: list[str], delimiter: str) -> Iterator[Row]:
     start = 0
     while start < len(lines):
         line, length = lines[start].strip(" "), 1
         if line.count('"') % 2 and delimiter != " ":
             length = _record_length(lines[start : start + 5], delimiter)
             line = " ".join(lines[start : start + length])
-        cells = _split(line, delimiter, max_cells)
+        cells = _split(line, delimiter)
         opens, closes = line.startswith('"'), line.endswith('"')
         yield Row(start + 1, cells, opens and not closes, opens and closes)
         start += length
@@ -124,11 +124,11 @@ def _record_length(lines: list[str], delimiter: str) -> int:
     return reader.line_num
 
 
-def _split(line: str, delimiter: str, max_cells: int) -> list[str]:
+def _split(line: str, delimiter: str) -> list[str]:
     if not line.strip():
         return []
     if '"' not in line:
-        return line.split(None, max_cells) if delimiter == " " else [c.strip() for c in line.split(delimiter)]
+        return line.split() if delimiter == " " else [cell.strip() for cell in line.split(delimiter)]
     if delimiter == " ":
         return [bare or inside.replace('""', '"').strip() for inside, bare in _WORD.findall(line)]
     try:
@@ -143,7 +143,7 @@ def _detect_delimiter(lines: list[str], decimal: str | None) -> str:
     candidates = [d for d in _DELIMITERS if d == " " or any(d in line for line in sample)]
     if decimal == "," and not any('"' in line and '","' in line for line in sample):
         candidates = [d for d in candidates if d != ","]
-    scores = {d: sum(_is_record(_split(line, d, len(line)), d) for line in sample) for d in candidates}
+    scores = {d: sum(_is_record(_split(line, d), d) for line in sample) for d in candidates}
     best = max(candidates, key=scores.__getitem__)
     if scores[best]:
         return best

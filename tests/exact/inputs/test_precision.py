@@ -70,7 +70,8 @@ def test_full_precision_floats_carry_the_noise_of_their_arithmetic(dtype):
 
 def test_single_precision_is_recognised_in_text_and_in_doubles():
     singles = TRUTH.astype("f4")
-    for matrix in (singles.astype(str), singles.astype(float)):
+    printed = [np.char.mod(layout, singles) for layout in ("%.8f", "%.10f", "%.9g", "%.15g")]
+    for matrix in (singles.astype(str), singles.astype(float), *printed):
         assert (precision(matrix) >= abs(singles - TRUTH)).all()
 
 
