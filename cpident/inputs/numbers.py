@@ -41,6 +41,8 @@ def parse_entry(value: Any) -> Entry:
     """Read a real number. A binary float means the shortest decimal that identifies it in its type."""
     if type(value) is int:
         return Fraction(value), None
+    if type(value) is Fraction and type(value.numerator) is int is type(value.denominator):
+        return value, None  # building it again would repeat a quadratic gcd
     if isinstance(value, float):
         return _parse_double(value)
     if isinstance(value, str):

@@ -160,3 +160,8 @@ def test_reading_imports_no_heavy_library():
         "print({'sympy', 'scipy', 'pandas', 'openpyxl'} & sys.modules.keys())"
     )
     assert subprocess.check_output([sys.executable, "-c", script], text=True) == "set()\n"
+
+
+def test_a_fraction_is_not_reduced_again():
+    value = Fraction(3**500, 2**900)
+    assert as_pair([[value]], [[1]]).A[0][0] is value
