@@ -37,7 +37,12 @@ def long(
     rest, needed = [k for k in free if k not in (row, column, value)], [row, column].count(None)
     if len(rest) > needed:
         rest = [k for k in rest if table.iloc[:, k].nunique() > 1]
-    if value is None or (needed and len(rest) != needed) or len({row, column, value} - {None}) < 3 - needed:
+    # Further columns, such as flags or counts, may follow labels that already tell the lines apart.
+    labels = [k for k in (row, column, *rest[:needed]) if k is not None]
+    surplus = (
+        0 < needed < len(rest) and _keys(entries, *(table.iloc[:, k] for k in labels)).duplicated().any()
+    )
+    if value is None or surplus or len(rest) < needed or len({row, column, value} - {None}) < 3 - needed:
         raise InputError(
             f"periods are duplicated, as in a long table, but its columns ({listed(table.columns)}) are not "
             "plainly time, row, column and value: name them (time=, row=, ...; --time, --row, ...)"

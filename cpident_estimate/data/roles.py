@@ -113,8 +113,10 @@ def _undated_time(table: pd.DataFrame, keys: list[int], reading: Reading) -> int
     numbered = [k for k in keys if re.search(r"\d", str(table.iat[0, k]))] or keys
     sizes = {k: table.iloc[:, k].nunique() for k in numbered}
     first, longest = numbered[0], max(numbered, key=sizes.__getitem__)
-    chosen = longest if sizes[first] < 15 and sizes[longest] >= 3 * sizes[first] else first
-    name = table.columns[chosen] if table.columns[chosen] != "" else f"column {chosen + 1}"
+    # Without names there is only the convention: time, row, column.
+    named = isinstance(table.columns[longest], str) and table.columns[longest] != ""
+    chosen = longest if named and sizes[first] < 15 and sizes[longest] >= 3 * sizes[first] else first
+    name = table.columns[chosen] if named and table.columns[chosen] != "" else f"column {chosen + 1}"
     (reading.note if first == longest else reading.warn)(
         f"No column is plainly the time; it was taken to be {name}, with {sizes[chosen]} periods. "
         "Pass time= (--time) to choose."

@@ -49,6 +49,16 @@ def test_a_guess_at_the_time_is_reported():
     assert "taken to be wave" in as_panel(table).notes[0]
     with pytest.warns(PanelWarning, match="taken to be wave, with 14 periods"):
         assert_array_equal(as_panel(table.iloc[:, [1, 2, 0, 3]]).values, VALUES)
+    with pytest.warns(PanelWarning, match="taken to be column 1, with 2 periods"):
+        assert read(table.iloc[:, [1, 2, 0, 3]].to_csv(index=False, header=False)).shape == (2, 3, 14)
+
+
+def test_further_columns_are_left_out_unless_they_are_needed():
+    table = series().reset_index().assign(firms=COUNTS.ravel())
+    with pytest.warns(PanelWarning, match="left out: firms"):
+        assert_array_equal(as_panel(table).values, VALUES)
+    with pytest.raises(InputError, match="name them"):
+        as_panel(pd.concat([table, table.assign(firms=-1)], ignore_index=True))
 
 
 def test_the_index_that_filtering_or_joining_leaves_is_no_label():

@@ -303,7 +303,7 @@ def test_doubts_are_reported(content, message):
         (FLAT, {"shape": (2, 2)}, "needs 4 series"),
         (FLAT, {"shape": "2x3"}, "two positive integers"),
         (BODY, {"shape": (7, 1)}, "has 6 besides its periods"),
-        (long("date,a,b,c,r", "{t},{i},{j},x{n},{x}"), {}, "name them"),
+        (long("date,a,b,c,r", "{t},{i},x{i},{j},{x}"), {}, "name them"),
         (written(np.savez, one=VALUES, two=VALUES), {}, "choose one of the arrays one, two"),
         (written(np.save, VALUES.astype(object)), {}, "pickled"),
         (written(np.save, VALUES[:, 0]), {}, "shape"),
