@@ -1,5 +1,6 @@
 """The public functions."""
 
+import time
 from typing import Any
 
 from cpident.algebra import expressions, ideal
@@ -26,17 +27,18 @@ def certify(A: Any, B: Any, timeout: float | None = 60.0, tolerance: float | Non
     report holds what was proved so far. `tolerance` is the precision of the entries, where their digits
     do not tell it; it bears on `fragile` alone.
     """
-    limit = deadline.seconds(timeout)
-    return certify_pair(as_pair(A, B, tolerance), limit)
+    limit, started = deadline.seconds(timeout), time.monotonic()
+    pair = as_pair(A, B, tolerance)
+    return certify_pair(pair, limit, spent=time.monotonic() - started)
 
 
-def certify_pair(pair: Pair, timeout: float | None = 60.0) -> Report:
+def certify_pair(pair: Pair, timeout: float | None = 60.0, spent: float = 0.0) -> Report:
     if pair.shape[2] > claims.MAX_FACTORS:
         raise InputError(
             f"A and B have {pair.shape[2]:,} columns, and the limit is {claims.MAX_FACTORS:,} factors. "
             "If the factors are in rows, transpose both."
         )
-    outcome = deadline.run(find, pair.A, pair.B, deadline.seconds(timeout))
+    outcome = deadline.run(find, pair.A, pair.B, deadline.seconds(timeout), spent=spent)
     # A task that starts again repeats its first findings, so the last need not be the fullest.
     found = max(reversed([NOTHING, *outcome.results]), key=_fullness)
     if found["verdict"] == "undecided" and outcome.stopped:

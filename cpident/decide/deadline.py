@@ -20,7 +20,7 @@ from dataclasses import dataclass
 from typing import IO, Any
 
 from cpident.algebra.context import Budget, Heavy
-from cpident.algebra.rational import encode_all
+from cpident.algebra.rational import encode
 from cpident.errors import InputError
 from cpident.inputs.pair import Rows
 
@@ -28,6 +28,8 @@ from cpident.inputs.pair import Rows
 Task = Callable[..., Iterator[Any]]
 
 IN_PROCESS_SECONDS = 2.5
+# A long input earns more time, since a child would have to read it all again.
+_SECONDS_AN_ENTRY = 2e-5
 _QUIET_SECONDS, _POLL_SECONDS = 2.0, 0.2
 
 
@@ -50,17 +52,19 @@ def seconds(timeout: Any) -> float:
     return limit
 
 
-def run(task: Task, A: Rows, B: Rows, timeout: float, *arguments: Any) -> Outcome:
-    started, results = time.monotonic(), []
+def run(task: Task, A: Rows, B: Rows, timeout: float, *arguments: Any, spent: float = 0.0) -> Outcome:
+    """Run a task for `timeout` seconds, of which `spent` have gone already."""
+    started, results = time.monotonic() - spent, []
+    allowance = spent + IN_PROCESS_SECONDS + _SECONDS_AN_ENTRY * (len(A) + len(B)) * len(A[0])
     try:
-        for result in task(A, B, Budget(until=started + min(timeout, IN_PROCESS_SECONDS)), *arguments):
+        for result in task(A, B, Budget(until=started + min(timeout, allowance)), *arguments):
             results.append(result)
         return Outcome(results)
     except Heavy:
         pass
     request = {
         "task": [task.__module__, task.__name__],
-        "matrices": [[encode_all(row) for row in M] for M in (A, B)],
+        "matrices": [A, B],
         "arguments": arguments,
         "seconds": min(timeout, 2**30),
         "parent": os.getpid(),
@@ -110,7 +114,7 @@ def _run_in_child(request: dict, started: float, timeout: float, results: list[A
 def _converse(stdin: IO[bytes], stdout: IO[bytes], request: dict, messages: queue.SimpleQueue) -> None:
     with suppress(OSError, ValueError), stdout:
         with stdin:
-            stdin.write(json.dumps(request).encode())
+            stdin.write(json.dumps(request, default=encode).encode())
         for line in stdout:
             if line.startswith(b'{"'):
                 messages.put(json.loads(line))

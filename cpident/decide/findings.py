@@ -40,7 +40,7 @@ NOTHING: dict = {
 def subpairs(A: Rows, B: Rows, budget: Budget) -> Iterator[Subpair]:
     """The reduced pair under one prime after another. The choices are fixed by the pair, so runs repeat."""
     entries = (len(A) + len(B)) * len(A[0])
-    budget.proceed(heavy=entries > 500_000)
+    budget.proceed(heavy=entries > 1_000_000)
     # Clearing denominators is quadratic in their total length, and a Gram matrix takes d products an entry.
     budget.proceed(heavy=sum(sum(x.denominator.bit_length() for x in row) ** 2 for row in A + B) > 1e11)
     whole = [cleared(M) for M in (A, B)]
@@ -117,8 +117,7 @@ def _attempt(A: fmpq_mat, B: fmpq_mat, pair: Subpair) -> Iterator[dict]:
 
 def _ranks_are_dear(pair: Subpair) -> bool:
     """A rank below the trivial bound needs exact elimination, on numbers as long as a minor of Omega."""
-    live = len(pair.live_edges)
-    if live > CHEAP_OMEGA:
+    if comb(int(pair.tied.sum()), 2) > CHEAP_OMEGA or (live := len(pair.live_edges)) > CHEAP_OMEGA:
         return True
     nullity = pair.omega_kernel.shape[1]
     deficient = live - nullity < min(live, pair.minor_count)

@@ -17,7 +17,7 @@ def refute(pair: Subpair) -> dict | None:
     """
     for axis in np.flatnonzero(~(pair.A_mod.any(axis=0) & pair.B_mod.any(axis=0))).tolist():
         return pair.restrict([axis]).node(**rational_zero([1]))
-    if not pair.degenerate:
+    if pair.d <= pair.r * pair.s and not pair.degenerate:
         return None
     everything = np.arange(pair.d)
     found = _dependence(pair, everything, None, swap=False)
@@ -47,7 +47,7 @@ def _dependence(pair: Subpair, among: np.ndarray, axis: int | None, swap: bool) 
     context.budget.proceed()
     A, B = (pair.A_mod, pair.B_mod)[::order]
     left, right = (
-        modular.multiply(context.residues(pair.d + 3, len(M)), M, prime)
+        modular.multiply(context.residues(min(pair.d, pair.r * pair.s) + 3, len(M)), M, prime)
         for M in (_modulo(A, axis) % prime, B)
     )
     sketch = (left * right % prime)[:, among]
