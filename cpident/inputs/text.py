@@ -164,6 +164,8 @@ def _hides_numbers(label: str) -> bool:
     """Whether a supposed label is really several cells, cut at the wrong delimiter."""
     if re.match(r"\d{4}-\d\d|\[\d+,\]$", label):  # a date, or a row name printed by R
         return False
+    if re.search(r"(^|[,;|])[-+\N{MINUS SIGN}]$", label):  # a sign that a space parts from its number
+        return True
     parts = re.split(r"[\s;|]+", label)
     numeric = [is_local_number(part.strip(","), ";") for part in parts]
     return (len(parts) > 1 or "," in label) and all(numeric[-2:]) or bool(re.fullmatch(r"\[\d*", label))

@@ -264,3 +264,10 @@ def test_read_pair_loses_nothing(text, tmp_path):
     assert (frames.A, frames.labels) == (direct.A, direct.labels)
     assert (frames.A_precision is None) == (direct.A_precision is None)
     assert all(type(x) is Fraction for x in frames.A[0])
+
+
+def test_a_sign_set_apart_from_its_number_does_not_make_space_the_delimiter(tmp_path):
+    path = tmp_path / "A.csv"
+    path.write_text("- 1,- 4\n- 3,5\n- 2,1\n")
+    with pytest.raises(InputError, match="'- 1' is not a number"):
+        read_pair(path, path)
