@@ -15,6 +15,7 @@ from flint import ctx, fmpq, fmpq_mat, fmpq_mpoly, fmpq_mpoly_ctx, fmpq_poly, fm
 from cpident.algebra import ideal
 from cpident.algebra.context import Budget, Unlucky
 from cpident.algebra.expressions import Terms
+from cpident.algebra.membership import is_combination
 from cpident.algebra.points import Points
 from cpident.algebra.rational import primitive, to_matrix
 from cpident.algebra.real_points import exact_zero, rational_zero, real_components
@@ -68,7 +69,7 @@ def _vanishes(forms: list[fmpq_mpoly], pair: Subpair, family: Family) -> bool | 
         return True
     if proof is not None and _nonzero_at(forms, proof, family):
         return False
-    for route in (_by_cliques, _by_count, _by_lines, _by_slices, _by_powers):
+    for route in (_by_cliques, _by_multiples, _by_count, _by_lines, _by_slices, _by_powers):
         answer = route(forms, pair, family)
         if answer is not None:
             return answer
@@ -105,6 +106,18 @@ def _by_cliques(forms: list[fmpq_mpoly], pair: Subpair, family: Family) -> bool 
     checked = check_cover(family, {"edges": edges, "tetrads": [], "parts": [part.node("") for part in parts]})
     answers = [_vanishes(forms, *both) for both in zip(parts, checked)]
     return False if False in answers else None if None in answers else True
+
+
+def _by_multiples(forms: list[fmpq_mpoly], pair: Subpair, family: Family) -> bool | None:
+    """A form with a factor of low degree that lies in the ideal itself needs no list of zeros."""
+
+    def in_ideal(f: fmpq_mpoly) -> bool:
+        terms = {tuple(int(e[j]) for j in pair.columns): c for e, c in f.terms()}
+        return f.total_degree() > 1 and is_combination(terms, family.A, family.B, pair.context)
+
+    if family.minor_count == 0:
+        return None
+    return all(any(in_ideal(g) for g, _ in f.factor()[1]) or in_ideal(f) for f in forms) or None
 
 
 def _by_count(forms: list[fmpq_mpoly], pair: Subpair, family: Family) -> bool | None:

@@ -110,7 +110,7 @@ def test_real_radical(name, f, expected):
     assert cpident.in_real_radical(f, *case(name)) is expected
 
 
-@pytest.mark.parametrize("name", ["square-3x4x7", "hidden-3x3x5", "curve-2x2x3"])
+@pytest.mark.parametrize("name", ["square-3x4x7", "hidden-3x3x5", "curve-2x2x3", "curve-4x4x11"])
 def test_minors_are_in_the_real_radical(name):
     minors = cpident.minors(*case(name))
     assert cpident.in_real_radical(minors[0] * L[0] + minors[-1], *case(name)) is True
@@ -182,3 +182,9 @@ def test_a_float_in_f_means_what_it_means_in_the_pair():
     c = 0.1234567890123456
     minor = L[0] * L[1] + L[0] * L[2] + c * L[1] * L[2]
     assert cpident.in_real_radical(minor, [[1, 0, 1], [0, 1, 1]], [[1, 0, c], [0, 1, 1]]) is True
+
+
+@pytest.mark.parametrize("name", ["square-3x4x7", "square-3x3x5"])
+def test_real_radical_at_a_degree_too_high_for_one_linear_system(name):
+    minors = cpident.minors(*case(name))
+    assert cpident.in_real_radical(minors[0] * L[1] ** 70 + minors[-1] * L[2] ** 70, *case(name)) is True
