@@ -77,13 +77,13 @@ def with_bounds(result: Study) -> pd.DataFrame:
 
 
 def sharper_rate(cells: pd.DataFrame) -> str:
-    (power, _), cov = np.polyfit(np.log(cells.rate), np.log(cells.mse), 1, cov=True)
+    power = np.polyfit(np.log(cells.rate), np.log(cells.mse), 1)[0]
     constants = cells.mse / cells.rate
     return (
         f"Over the {len(cells)} cells of Table 1, where (p + q) / (pqT) varies "
         f"{cells.rate.max() / cells.rate.min():.0f}-fold, the mean squared error of Z is "
         f"{constants.min():.2f} to {constants.max():.2f} times that rate. "
-        f"The slope of one logarithm on the other is {power:.3f} ({np.sqrt(cov[0, 0]):.3f}).\n"
+        f"The slope of one logarithm on the other is {power:.2f}.\n"
     )
 
 

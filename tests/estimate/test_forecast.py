@@ -91,6 +91,7 @@ def test_the_forecast_is_the_var_forecast_through_the_loadings():
     assert_allclose(result.forecast(3).mean, expected, atol=1e-8)
 
 
+@pytest.mark.filterwarnings("ignore::cpident_estimate.FitWarning")
 @pytest.mark.parametrize(("strength", "missing"), [(3.5, 0), (0.4, 0.2)])
 def test_intervals_cover_at_their_level(strength, missing):
     """Coverage is averaged over many outcomes of a few fits, by moving the fitted model along the sample."""
