@@ -21,12 +21,15 @@ from cpident_estimate.data.panel import Panel, as_panel, axis_names, listed
 from cpident_estimate.errors import FitWarning
 from cpident_estimate.fitting.comparison.methods import NAMES as COMPARISONS
 from cpident_estimate.fitting.estimate import Estimate
+from cpident_estimate.fitting.sample import FEWEST_OBSERVATIONS
 from cpident_estimate.fitting.settings import DEFAULT_METHOD, allowed_ranks, whole_number
 from cpident_estimate.forecast.dynamics import MAX_ORDER, check_orders, fit_dynamics
 from cpident_estimate.forecast.evaluation import RollingForecast
 from cpident_estimate.forecast.predict import matrices, observed_scores
 
 CHAIN = 30
+# The rows and the columns that a window can fit; those that start later or have ended get no forecast.
+_Lines = tuple[list[int], list[int]]
 
 
 @dataclass(frozen=True)
@@ -139,18 +142,33 @@ def _chains(recipe: _Recipe, panel: Panel, factors: np.ndarray | None) -> list[_
 
 
 def _run_chain(chain: _Chain) -> list[_Outcome]:
-    recipe, outcomes, start = chain.recipe, [], None
+    recipe, outcomes, start, fitted = chain.recipe, [], None, None
     for first, origin in enumerate(chain.origins):
         try:
             past, future = _split(chain, first)
+            lines = _lines_with_data(past)
             with warnings.catch_warnings():
                 warnings.simplefilter("ignore", FitWarning)
-                result = fit(past, start=start, progress=False, **recipe.fit_options)
-            outcomes.append(_score(result.estimate, past, future, recipe))
+                start = start if lines == fitted else None
+                result = fit(_within(past, lines), start=start, progress=False, **recipe.fit_options)
+            outcomes.append(_score(result.estimate, lines, past, future, recipe))
         except InputError as error:
             raise InputError(f"in the window that ends at period {origin}: {error}") from None
-        start = None if recipe.fit_options["method"] in COMPARISONS else result
+        start, fitted = None if recipe.fit_options["method"] in COMPARISONS else result, lines
     return outcomes
+
+
+def _lines_with_data(past: np.ndarray) -> _Lines:
+    enough = (~np.isnan(past)).sum(axis=0) >= FEWEST_OBSERVATIONS
+    if not enough.any():
+        raise InputError(f"no cell has {FEWEST_OBSERVATIONS} values")
+    return np.flatnonzero(enough.any(axis=1)).tolist(), np.flatnonzero(enough.any(axis=0)).tolist()
+
+
+def _within(values: np.ndarray, lines: _Lines) -> np.ndarray:
+    rows, columns = lines
+    whole = (len(rows), len(columns)) == values.shape[1:]
+    return values if whole else values.take(rows, axis=1).take(columns, axis=2)
 
 
 def _split(chain: _Chain, first: int) -> tuple[np.ndarray, np.ndarray]:
@@ -164,19 +182,28 @@ def _split(chain: _Chain, first: int) -> tuple[np.ndarray, np.ndarray]:
     return exposures.residuals(past, chain.factors[before]), exposures.residuals(future, chain.factors[after])
 
 
-def _score(estimate: Estimate, past: np.ndarray, future: np.ndarray, recipe: _Recipe) -> _Outcome:
-    scores = observed_scores(past, estimate)
+def _score(
+    estimate: Estimate, lines: _Lines, past: np.ndarray, future: np.ndarray, recipe: _Recipe
+) -> _Outcome:
+    scores = observed_scores(_within(past, lines), estimate)
     dynamics = fit_dynamics(scores, **recipe.var_options)
-    path = matrices(estimate, dynamics.forecast(scores, recipe.horizons[-1])[0])
+    path = np.full((recipe.horizons[-1], *past.shape[1:]), np.nan)
+    rows, columns = np.ix_(*lines)
+    path[:, rows, columns] = matrices(estimate, dynamics.forecast(scores, len(path))[0])
     mean, spread = _moments(past)
     forecasts = {h: path[h - 1] for h in recipe.horizons if h <= len(future)}
     actual = {h: future[h - 1] for h in forecasts}
     errors = {
         h: _rrmse(actual[h], np.stack([path[h - 1], np.zeros_like(mean), mean]), spread) for h in actual
     }
-    singular_values = (np.linalg.svd(X, compute_uv=False) for X in (estimate.A, estimate.B))
+    singular_values = map(_singular_values, (estimate.A, estimate.B), past.shape[1:])
     status = dynamics.order, estimate.converged, estimate.at_bound
     return _Outcome(forecasts, actual, errors, next(singular_values), next(singular_values), *status)
+
+
+def _singular_values(loadings: np.ndarray, rows: int) -> np.ndarray:
+    """With zero for the loadings of lines that were left out, so that every window has equally many."""
+    return np.linalg.svd(np.pad(loadings, ((0, rows - len(loadings)), (0, 0))), compute_uv=False)
 
 
 def _moments(past: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -189,7 +216,7 @@ def _moments(past: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
 
 def _rrmse(actual: np.ndarray, forecasts: np.ndarray, spread: np.ndarray) -> np.ndarray:
     """One error for each of the stacked forecasts, all over the same cells."""
-    scored = ~np.isnan(actual + spread)
+    scored = ~np.isnan(actual + spread + forecasts[0])
     if not scored.any():
         return np.full(len(forecasts), np.nan)
     return np.sqrt(np.mean(((actual - forecasts) / spread)[:, scored] ** 2, axis=1))

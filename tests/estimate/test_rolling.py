@@ -94,6 +94,19 @@ def test_missing_and_constant_cells_are_not_scored(Y):
     assert "too few windows" in str(result)
 
 
+@pytest.mark.parametrize("factors", [None, np.cos(np.arange(WINDOW + 8))])
+def test_rows_that_start_late_and_columns_that_end_early_are_left_out(Y, factors):
+    Y = Y[: WINDOW + 8].copy()
+    Y[: WINDOW + 1, 0], Y[3:, :, 2] = np.nan, np.nan
+    result = rolling_forecast(Y, 2, WINDOW, 1, factors=factors, workers=1)
+    assert np.isfinite(result.rrmse[1]).all() and np.isnan(result.forecasts[1][1:, :, 2]).all()
+    assert np.isnan(result.forecasts[1][:, 0, 0]).tolist() == [True] * 4 + [False] * 4
+    rest = Y[1 : WINDOW + 2, 1:][:, :, [0, 1, 3]]
+    beside = None if factors is None else factors[1 : WINDOW + 2]
+    alone = rolling_forecast(rest, 2, WINDOW, 1, factors=beside, workers=1)
+    assert (result.rrmse[1][1], result.zero[1][1]) == pytest.approx((alone.rrmse[1][0], alone.zero[1][0]))
+
+
 def test_a_predictable_panel_is_said_to_beat_the_benchmarks():
     rng = np.random.default_rng(0)
     Y = np.sin(np.arange(90) / 2)[:, None, None] * rng.uniform(1, 2, (3, 1)) + rng.normal(0, 0.2, (90, 3, 3))
