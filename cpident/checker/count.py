@@ -38,22 +38,26 @@ def non_real(node: Node) -> Node | None:
 
 def _prolong(X: list[nmod_mat], width: int, prime: int) -> list[nmod_mat]:
     """Solve X_i T_j = X_j T_i for i < j and i < width, for one T_j after another."""
-    rows, n = X[0].nrows(), X[0].ncols()
-    T = [_shift(n, n, 0, prime)]
+    n = X[0].ncols()
+    T, on_new = [_shift(n, n, 0, prime)], X[0]
     for j in range(1, len(X)):
         m, blocks = T[0].ncols(), min(j, width)
         require(max(m, n) <= MAX_DIMENSION, "the count is too large to check")
-        on_old, on_new = nmod_mat(blocks * rows, m, prime), nmod_mat(blocks * rows, n, prime)
-        for i in range(blocks):
-            place = _shift(blocks * rows, rows, -i * rows, prime)
-            on_old += place * (X[j] * T[i])
-            on_new += place * X[i]
-        old, new = _shift(m, m + n, 0, prime), _shift(n, m + n, m, prime)
-        padded, nullity = (on_old * old - on_new * new).nullspace()
+        if j <= width:
+            on_new = _stacked(X[:blocks], prime)
+        on_old = _stacked([X[j] * earlier for earlier in T[:blocks]], prime)
+        new, old = _shift(n, n + m, 0, prime), _shift(m, n + m, n, prime)
+        padded, nullity = (on_new * new - on_old * old).nullspace()
         solutions = padded * _shift(m + n, nullity, 0, prime)
         kept = old * solutions
         T = [earlier * kept for earlier in T] + [new * solutions]
     return T
+
+
+def _stacked(blocks: list[nmod_mat], prime: int) -> nmod_mat:
+    rows, total = blocks[0].nrows(), len(blocks) * blocks[0].nrows()
+    placed = (_shift(total, rows, -i * rows, prime) * block for i, block in enumerate(blocks))
+    return sum(placed, nmod_mat(total, blocks[0].ncols(), prime))
 
 
 def _shift(rows: int, columns: int, offset: int, prime: int) -> nmod_mat:

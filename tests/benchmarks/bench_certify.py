@@ -64,7 +64,7 @@ def beside_peers():
         ):
             theirs = peer(name) if finishing[k] else None
             cells.append(
-                f"{theirs:.3g} s ({theirs / ours:,.0f}x)"
+                f"{theirs:.3g} s ({theirs / ours:,.{int(theirs < 10 * ours)}f}x)"
                 if theirs
                 else f"over {PEER_LIMIT} s"
                 if finishing[k]
