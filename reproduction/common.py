@@ -24,13 +24,11 @@ def study_parser(description: str | None) -> argparse.ArgumentParser:
     return parser
 
 
-def study(
-    args: argparse.Namespace, name: str, design: str, sizes: Any, methods: Any, most: int | None = None
-) -> Study:
-    """Run or resume the study that `args.folder` keeps under `name`, to at `most` replications."""
+def study(args: argparse.Namespace, name: str, design: str, sizes: Any, methods: Any) -> Study:
+    """Run or resume the study that `args.folder` keeps under `name`."""
     args.folder.mkdir(parents=True, exist_ok=True)
     where = {"path": args.folder / f"{name}.jsonl", "workers": args.workers, "scheduler": args.scheduler}
-    return run_study(design, sizes, methods, min(args.replications, most or args.replications), **where)
+    return run_study(design, sizes, methods, args.replications, **where)
 
 
 def markdown(header: Sequence[str], rows: Iterable[Sequence[Any]]) -> str:

@@ -19,8 +19,6 @@ COMPARISONS: dict[str, Any] = {
     # The paper gives CP-unified ranks (4, 4) here, though the true ones are (3, 3).
     "boundary": {"cp-unified": {"method": "cp-unified", "ranks": (4, 4)}},
 }
-# Without full rank ISO wanders until its limit on iterations, which is slow and soon seen.
-ISO_OUT_OF_DOMAIN = 40
 NAMES = {"qmle": "QMLE", "qmle-verdict": "QMLE given the verdict", "cp-unified": "CP-unified", "iso": "ISO"}
 
 
@@ -40,7 +38,7 @@ def studies(args: argparse.Namespace, design: str) -> Iterator[Study]:
     yield study(args, f"{design}-qmle", design, SIZES, QMLE[design])
     yield study(args, f"{design}-comparison", design, SIZES, COMPARISONS[design])
     if design != "full-rank":
-        yield study(args, f"{design}-iso", design, SIZES, "iso", ISO_OUT_OF_DOMAIN)
+        yield study(args, f"{design}-iso", design, SIZES, "iso")
 
 
 def published(design: str, method: str) -> np.ndarray | None:
