@@ -1,6 +1,6 @@
 """The ideal of the 2 x 2 minors of m(lambda) = A diag(lambda) B', and its Groebner bases, on FLINT."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from itertools import combinations
 
 import numpy as np
@@ -22,15 +22,20 @@ def row_basis(M: fmpq_mat) -> fmpq_mat:
     return fmpq_mat(len(kept), M.ncols(), [x for i in kept for x in rows[i]])
 
 
-def minor_coefficients(A: fmpq_mat, B: fmpq_mat) -> np.ndarray:
-    """One row for each minor, one column for each lambda_i lambda_j with i < j, by Cauchy-Binet."""
-    first, second = np.triu_indices(A.ncols(), 1)
+def omega_columns(A: np.ndarray, B: np.ndarray, edges: Iterable[tuple[int, int]]) -> np.ndarray:
+    """One row for each distinct minor, one column for each product lambda_i lambda_j, by Cauchy-Binet."""
+    first, second = np.array(list(edges), dtype=int).reshape(-1, 2).T
     wedges = []
     for M in (A, B):
-        entries = np.array(M.entries(), dtype=object).reshape(M.nrows(), M.ncols())
-        upper, lower = (entries[rows] for rows in np.triu_indices(M.nrows(), 1))
+        upper, lower = (M[rows] for rows in np.triu_indices(len(M), 1))
         wedges.append(upper[:, first] * lower[:, second] - upper[:, second] * lower[:, first])
     return (wedges[0][:, None] * wedges[1][None]).reshape(len(wedges[0]) * len(wedges[1]), len(first))
+
+
+def minor_coefficients(A: fmpq_mat, B: fmpq_mat) -> np.ndarray:
+    """All of Omega, its columns in the order of `product_exponents`."""
+    left, right = (np.array(M.entries(), dtype=object).reshape(M.nrows(), M.ncols()) for M in (A, B))
+    return omega_columns(left, right, combinations(range(A.ncols()), 2))
 
 
 def product_exponents(d: int) -> list[tuple[int, ...]]:
@@ -63,8 +68,8 @@ def groebner(A: Rows, B: Rows, order: str, budget: Budget) -> fmpz_mpoly_vec:
 def _has_every_product(A: fmpq_mat, B: fmpq_mat) -> bool:
     """Full column rank on one side and no parallel columns on the other: no minor need be formed."""
     for full, other in ((A, B), (B, A)):
-        G = other.transpose() * other
         if full.nrows() == full.ncols():
+            G = other.transpose() * other
             return all(G[i, i] * G[j, j] != G[i, j] ** 2 for i, j in combinations(range(A.ncols()), 2))
     return False
 

@@ -8,7 +8,7 @@ from flint import fmpq, fmpq_mat
 
 from cpident.algebra import modular
 from cpident.algebra.context import Context
-from cpident.algebra.ideal import minor_coefficients
+from cpident.algebra.ideal import omega_columns
 from cpident.algebra.rational import primitive
 from cpident.checker.linear import exact
 from cpident.checker.local import monomials
@@ -24,13 +24,12 @@ def is_combination(form: dict[tuple[int, ...], fmpq], A: np.ndarray, B: np.ndarr
         return False
     context.budget.proceed(heavy=size * max(x.bit_length() for x in (*A.flat, *B.flat)) > 16 * _LIGHT_ENTRIES)
     place = {monomial: n for n, monomial in enumerate(monomials(d, degree))}
-    minors = np.frompyfunc(lambda x: int(x.p), 1, 1)(
-        minor_coefficients(fmpq_mat(exact(A)), fmpq_mat(exact(B)))
-    )
+    products = list(combinations(range(d), 2))
+    minors = omega_columns(A, B, products)
     blocks = []
     for shift in monomials(d, degree - 2):
         blocks.append(np.zeros((len(place), len(minors)), dtype=object))
-        blocks[-1][[place[tuple(sorted(pair + shift))] for pair in combinations(range(d), 2)]] = minors.T
+        blocks[-1][[place[tuple(sorted(pair + shift))] for pair in products]] = minors.T
     multiples, target = np.hstack(blocks), np.zeros((len(place), 1), dtype=object)
     for exponents, coefficient in zip(form, primitive(list(form.values()))):
         target[place[tuple(j for j, n in enumerate(exponents) for _ in range(n))]] = coefficient

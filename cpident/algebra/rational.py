@@ -6,7 +6,7 @@ from math import gcd, isqrt, lcm
 from typing import Any
 
 import numpy as np
-from flint import arb, fmpq, fmpq_mat, fmpz
+from flint import arb, fmpq, fmpq_mat, fmpz, fmpz_mat
 
 from cpident.checker.document import rational
 from cpident.inputs.pair import Rows
@@ -38,6 +38,12 @@ def to_fmpq(value: Fraction | float) -> fmpq:
 
 def to_matrix(rows: Sequence[Sequence[Fraction]]) -> fmpq_mat:
     return fmpq_mat([[fmpq(x.numerator, x.denominator) for x in row] for row in rows])
+
+
+def term_gram(A: fmpz_mat | fmpq_mat, B: fmpz_mat | fmpq_mat) -> fmpq_mat:
+    """The inner products of the terms a_l b_l'. It has the terms' dependences, whatever p and q are."""
+    first, second = ((M.transpose() * M).entries() for M in (A, B))
+    return fmpq_mat(A.ncols(), A.ncols(), [x * y for x, y in zip(first, second)])
 
 
 def midpoint(ball: arb) -> fmpq:

@@ -140,12 +140,3 @@ class Subpair:
     def kernel_edges(self) -> list[Edge]:
         """The products lambda_i lambda_j that are no combination of minors, if no columns are parallel."""
         return [(i, j) for i, j in self.live_edges[self.omega_kernel.any(axis=1)].tolist()]
-
-    def omega_columns(self, edges: list[Edge]) -> np.ndarray:
-        """Exact columns of Omega, each distinct minor once."""
-        first, second = np.array(edges, dtype=int).reshape(-1, 2).T
-        wedges = []
-        for M in (self.A, self.B):
-            upper, lower = (M[rows] for rows in np.triu_indices(len(M), 1))
-            wedges.append(upper[:, first] * lower[:, second] - upper[:, second] * lower[:, first])
-        return (wedges[0][:, None, :] * wedges[1][None, :, :]).reshape(self.minor_count, len(first))

@@ -1,5 +1,5 @@
 """The checker: every claim of a report, from the pair and the certificate alone.
 
 It imports nothing from the rest of the package but the exception that it raises, and it does no
-search. docs/certificates.md states and proves the lemma behind each check; the comments name them.
+search. docs/proofs.md states and proves the lemma behind each check; the comments name them.
 """

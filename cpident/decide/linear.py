@@ -4,6 +4,8 @@ import numpy as np
 
 from cpident.algebra import modular
 from cpident.algebra.context import Unlucky
+from cpident.algebra.ideal import omega_columns
+from cpident.algebra.rational import term_gram
 from cpident.algebra.real_points import rational_zero
 from cpident.algebra.subpair import Subpair
 from cpident.checker.linear import exact, kernel
@@ -58,9 +60,7 @@ def _dependence(pair: Subpair, among: np.ndarray, axis: int | None, swap: bool) 
     part = pair.restrict(support + ([] if axis is None else [axis]))
     place = None if axis is None else part.columns.index(pair.columns[axis])
     A, B = (part.A, part.B)[::order]
-    grams = [exact(M).transpose() * exact(M) for M in (_modulo(A, place), B)]
-    gram = np.array([x * y for x, y in zip(*(G.entries() for G in grams))], object).reshape(part.d, part.d)
-    point = [sum(row) for row in kernel(exact(gram)).tolist()]
+    point = [sum(row) for row in kernel(term_gram(exact(_modulo(A, place)), exact(B))).tolist()]
     if sum(map(bool, point)) < 2:
         raise Unlucky
     return part.node(**rational_zero(point))
@@ -72,7 +72,7 @@ def single_product(pair: Subpair) -> dict | None:
     if pair.omega_kernel.shape[1] != 1 or pair.d < 3 or 2 * len(edges) != pair.d * (pair.d - 1):
         return None
     pair.context.budget.proceed(heavy=len(edges) * pair.bits > 30_000 or len(edges) > 150)
-    basis = kernel(exact(pair.omega_columns(edges)))
+    basis = kernel(exact(omega_columns(pair.A, pair.B, edges)))
     if basis.ncols() != 1:
         raise Unlucky
     S = dict(zip(edges, basis.entries()))

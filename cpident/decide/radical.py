@@ -10,14 +10,14 @@ from contextlib import suppress
 from math import prod
 from typing import Any
 
-from flint import ctx, fmpq, fmpq_mat, fmpq_mpoly, fmpq_mpoly_ctx, fmpq_poly, fmpz_mpoly, fmpz_mpoly_vec
+from flint import ctx, fmpq, fmpq_mpoly, fmpq_mpoly_ctx, fmpq_poly, fmpz_mpoly, fmpz_mpoly_vec
 
 from cpident.algebra import ideal
 from cpident.algebra.context import Budget, Unlucky
 from cpident.algebra.expressions import Terms
 from cpident.algebra.membership import is_combination
 from cpident.algebra.points import Points
-from cpident.algebra.rational import primitive, to_matrix
+from cpident.algebra.rational import primitive, term_gram, to_matrix
 from cpident.algebra.real_points import exact_zero, rational_zero, real_components
 from cpident.algebra.subpair import Subpair
 from cpident.checker.claims import Checker
@@ -168,8 +168,7 @@ def _by_lines(forms: list[fmpq_mpoly], pair: Subpair, family: Family) -> bool | 
         for axis in pair.degenerate:
             pair.context.budget.proceed()
             normals = kernel(exact(A[:, [axis]].T)).numer_denom()[0].transpose() * exact(A)
-            grams = normals.transpose() * normals, exact(B).transpose() * exact(B)
-            space = kernel(fmpq_mat(pair.d, pair.d, [x * y for x, y in zip(*(G.entries() for G in grams))]))
+            space = kernel(term_gram(normals, exact(B)))
             weights = pair.context.small_integers(2**30, space.ncols(), 1)
             point = (space * exact(weights)).entries()
             if any(point) and _nonzero_at(forms, pair.node(**rational_zero(point)), family):

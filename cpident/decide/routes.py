@@ -38,7 +38,7 @@ def _attempts(pair: Subpair) -> Iterator[dict | None]:
     yield linear.refute(pair)
     yield _by_omega(pair) if len(pair.live_edges) <= CHEAP_OMEGA else _by_blocks(pair)
     count = Count(pair)
-    by_guessing, by_squares = cache(lambda: _by_guessing(pair, 64)), cache(lambda: _by_squares(pair))
+    by_guessing, by_squares = cache(lambda: _by_guessing(pair, count, 64)), cache(lambda: _by_squares(pair))
     if pair.excess > 0:
         yield _by_first_columns(pair)
     elif count.is_feasible:
@@ -54,7 +54,7 @@ def _attempts(pair: Subpair) -> Iterator[dict | None]:
     yield _by_polishing(pair)
     for _ in range(_RANDOM_SLICES if count.is_feasible else 0):
         yield _by_slicing(pair, None)
-    yield _by_guessing(pair, 1024)
+    yield _by_guessing(pair, count, 1024)
 
 
 def _by_omega(pair: Subpair) -> dict | None:
@@ -101,7 +101,7 @@ def _by_first_columns(pair: Subpair) -> dict | None:
     )
 
 
-def _by_guessing(pair: Subpair, starts: int) -> dict | None:
+def _by_guessing(pair: Subpair, count: Count, starts: int) -> dict | None:
     pair.context.budget.stage("looking for a real zero numerically")
     guesses = newton.guesses(pair, starts)[:_GUESSES]
     for guess in guesses:
@@ -110,7 +110,6 @@ def _by_guessing(pair: Subpair, starts: int) -> dict | None:
         found = found or (_witness_among(pair, guess.support) if part.d < pair.d else None)
         if found:
             return found
-    count = Count(pair)
     if guesses and count.is_feasible and (pair.excess > 0 or not count.zeros.is_finite):
         return next(filter(None, (_by_slicing(pair, guess.point) for guess in guesses[:3])), None)
     return None

@@ -12,6 +12,7 @@ from flint import fmpq, fmpq_mat
 
 from cpident.algebra import modular
 from cpident.algebra.context import Budget
+from cpident.algebra.ideal import omega_columns
 from cpident.algebra.rational import encode, to_fmpq
 from cpident.algebra.real_points import power_of_two
 from cpident.algebra.subpair import Edge, Subpair
@@ -29,7 +30,7 @@ def confine(pair: Subpair) -> tuple[list[list], list[Edge]] | None:
         return None
     budget.proceed(heavy=True)
     budget.stage("looking for a sum of squares")
-    columns = exact(pair.omega_columns(edges))
+    columns = exact(omega_columns(pair.A, pair.B, edges))
     limits = _limit_directions(pair, edges)
     whole = fmpq_mat([*limits, *kernel(columns.transpose() * columns).transpose().tolist()]).transpose()
     # A basis of the kernel that starts with the limit directions, which every such form must kill.

@@ -41,7 +41,7 @@ def to_json(report: Report) -> str:
     }
     document = _proved_fields(report)
     evidence = {key: document.pop(key) for key in ("A", "B", "certificate")}
-    document |= {"kruskal": _kruskal(report, report._quick_kruskal), **numerical}
+    document |= {"kruskal": _kruskal(report), **numerical}
     document |= {"labels": dataclasses.asdict(pair.labels), **evidence}
     document["precision"] = {"A": pair.A_precision, "B": pair.B_precision}
     lines = (f' "{key}": {json.dumps(value, allow_nan=False)}' for key, value in document.items())
@@ -69,13 +69,14 @@ def claims(report: Report) -> dict:
     """All that the checker reads, without computing anything that has not been asked for yet."""
     document, known = _proved_fields(report), vars(report)
     if "kruskal" in known:
-        document["kruskal"] = _kruskal(report, report._quick_kruskal)
+        document["kruskal"] = _kruskal(report)
     if "margin" in known:
         document |= {"margin": report.margin, "radius": report.radius}
     return document
 
 
-def _kruskal(report: Report, found: Kruskal | None) -> dict:
+def _kruskal(report: Report) -> dict:
+    found = report._quick_kruskal
     if found is not None:
         return {"k_ranks": [found.k_A, found.k_B], "holds": found.holds}
     too_low = report.ranks is not None and sum(report.ranks) < report.pair.shape[2] + 2

@@ -8,7 +8,7 @@ import numpy as np
 from flint import fmpq, fmpq_mat
 
 from cpident.algebra.qr import to_array
-from cpident.algebra.rational import cleared, decode, midpoint, to_fraction, to_matrix
+from cpident.algebra.rational import cleared, decode, midpoint, term_gram, to_fmpq, to_fraction, to_matrix
 from cpident.algebra.real_points import refine
 from cpident.errors import InputError
 from cpident.inputs.pair import Pair
@@ -66,7 +66,7 @@ class Witness:
 
     @property
     def replaced(self) -> int:
-        """The factor whose loadings `alternative` replaces, or drops."""
+        """The factor whose loadings `alternative` replaces; with dependent terms, one that can be dropped."""
         return self.coefficients.index(1.0)
 
     def __str__(self) -> str:
@@ -114,7 +114,7 @@ class Witness:
         """lambda with the replaced entry 1, and a bound on the error of each entry."""
         proof, error = self._proof, fmpq(0)
         if self.exact is not None:
-            point = [fmpq(x.numerator, x.denominator) for x in self.exact]
+            point = [to_fmpq(x) for x in self.exact]
         else:
             A, B = (
                 cleared(tuple(M[i] for i in proof[rows]))[:, proof["columns"]]
@@ -147,8 +147,7 @@ def _significant(x: fmpq, digits: int) -> fmpq:
 
 def _smaller_model(A: fmpq_mat, B: fmpq_mat) -> Alternative:
     """Keep the first independent terms. The echelon form of their Gram matrix writes the others in them."""
-    grams, d = [(M.transpose() * M).entries() for M in (A, B)], A.ncols()
-    reduced, rank = fmpq_mat(d, d, [x * y for x, y in zip(*grams)]).rref()
+    reduced, rank = term_gram(A, B).rref()
     change = to_array(reduced)[:rank]
     kept = [int(np.flatnonzero(row)[0]) for row in change]
     return Alternative(to_array(A)[:, kept], to_array(B)[:, kept], change, exact=True)
