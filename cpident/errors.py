@@ -13,6 +13,10 @@ class Undecided(RuntimeError):
     """Neither answer to a yes-or-no question could be proved."""
 
 
+class WorkerLost(RuntimeError):
+    """A worker process or the cluster went away, and its work could not be redone."""
+
+
 class MissingExtra(ImportError):
     """An optional dependency is needed and is not installed."""
 

@@ -20,7 +20,7 @@ from joblib.parallel import ParallelBackendBase
 from threadpoolctl import threadpool_limits
 from tqdm import tqdm
 
-from cpident.errors import InputError, MissingExtra
+from cpident.errors import InputError, MissingExtra, WorkerLost
 
 Item = TypeVar("Item")
 Result = TypeVar("Result")
@@ -28,10 +28,6 @@ Result = TypeVar("Result")
 _CONNECT_SECONDS = 10
 _WAIT_FOR_WORKER_SECONDS = 120
 _QUIET_SECONDS = 2.0
-
-
-class WorkerLost(RuntimeError):
-    """A worker process or the cluster went away, and its work could not be redone."""
 
 
 def parallel_map(

@@ -14,6 +14,7 @@ from cpident_estimate.errors import FitWarning
 from cpident_estimate.fitting.comparison.methods import NAMES as COMPARISONS
 from cpident_estimate.fitting.comparison.methods import compare
 from cpident_estimate.fitting.estimate import Estimate
+from cpident_estimate.fitting.maximize import METHODS as QMLE_METHODS
 from cpident_estimate.fitting.maximize import maximize
 from cpident_estimate.fitting.settings import DEFAULT_METHOD, whole_number
 from cpident_estimate.inference.structure import largest_ranks
@@ -24,7 +25,7 @@ from cpident_estimate.results import FitResult
 if TYPE_CHECKING:
     from cpident import Report
 
-METHODS = (DEFAULT_METHOD, "lbfgsb", "em", *COMPARISONS)
+METHODS = (*QMLE_METHODS, *COMPARISONS)
 # A result keeps its own copy of data up to this size, and refers to the caller's array beyond it.
 _COPIED_BYTES = 2**24
 

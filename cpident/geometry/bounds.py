@@ -10,8 +10,9 @@ import math
 from decimal import ROUND_FLOOR, Context
 
 import numpy as np
-from flint import arb, arb_mat, ctx, fmpq
+from flint import arb, arb_mat, ctx
 
+from cpident.algebra.rational import to_matrix
 from cpident.inputs.pair import Pair, Rows
 
 # The largest orders of G that are handled in floats (d <= 45) and in balls (d <= 12).
@@ -95,7 +96,7 @@ def _by_balls(pair: Pair) -> float:
 
 
 def _ball_cosines(rows: Rows) -> np.ndarray:
-    X = arb_mat([[fmpq(x.numerator, x.denominator) for x in row] for row in rows])
+    X = arb_mat(to_matrix(rows))
     gram = np.array((X.transpose() * X).tolist())
     lengths = np.array([x.sqrt() for x in gram.diagonal()])
     return gram / np.outer(lengths, lengths)

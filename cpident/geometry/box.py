@@ -1,6 +1,7 @@
 """The box of pairs that lie within the input's precision, in floats with unit columns."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -29,7 +30,7 @@ class Box:
         )
         return Box(self.centre, A_slack, B_slack)
 
-    @property
+    @cached_property
     def radius(self) -> float:
         """The most that a column can move, relative to its length."""
         return float(max(np.hypot.reduce(slack, axis=0).max() for slack in (self.A_slack, self.B_slack)))

@@ -80,7 +80,7 @@ def _outside(pair: Pair, found: Survey, box: Box) -> Fragility:
     wide = box.widened(_VISIBLE)
     if any(_persists(wide, zero, anywhere=d > shapes.square_order(p, q)) for zero in _zeros(found)):
         return Fragility(False, "an extra zero survives the changes within rounding that move it most")
-    degenerate = [axis for axis in found.landscape.axes if box.widened(_RESOLVED).can_close(axis)]
+    degenerate = list(filter(box.widened(_RESOLVED).can_close, found.landscape.axes))
     if 0 < len(degenerate) < d and d == shapes.square_order(p, q):
         return Fragility(True, f"within rounding of {describe(wide, degenerate, pair.labels.factors)}")
     return Fragility(True, "no extra zero was found that survives every change within rounding")

@@ -17,6 +17,7 @@ from cpident.inputs.limits import MAX_ENTRIES, MAX_EXPONENT_SUM, ORDINARY_EXPONE
 from cpident.inputs.numbers import Entry, parse_entry, quote
 from cpident.inputs.pair import FloatRows, Labels, Pair, Rows
 from cpident.inputs.precision import check_tolerance, infer_precision
+from cpident.inputs.tables.clues import counts_from
 
 Names = tuple[str, ...]
 
@@ -219,5 +220,4 @@ def _informative(labels: Names | None) -> Names | None:
     """None for labels that only count 0, 1, 2, ... or 1, 2, 3, ..."""
     if labels is None or not any(labels):
         return None
-    counts = any(labels == tuple(map(str, range(start, start + len(labels)))) for start in (0, 1))
-    return None if counts else labels
+    return labels if counts_from(labels) is None else None

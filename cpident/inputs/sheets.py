@@ -11,7 +11,7 @@ from cpident.errors import InputError
 from cpident.inputs.limits import MAX_CELLS, MAX_FILE_BYTES
 from cpident.inputs.numbers import quote
 from cpident.inputs.source import check_cells, open_archive, parsing
-from cpident.inputs.text import Grid, Row
+from cpident.inputs.text import Grid, Row, stripped
 
 _EXCEL_ROWS = 2**20
 _FORMULA = re.compile(rb"<(?:\w+:)?f[ >/]")
@@ -61,10 +61,7 @@ def _rows(sheet: Any, max_cells: int) -> list[Row]:
             )
         if not values and rows and not rows[-1].cells:
             continue  # one empty row stands for a run of them
-        cells = [_text(value) for value in values]
-        while cells and not cells[-1]:
-            cells.pop()
-        rows.append(Row(line, cells))
+        rows.append(Row(line, stripped([_text(value) for value in values])))
     return rows
 
 

@@ -92,6 +92,14 @@ def split_grid(
     return Grid(list(_rows(lines, delimiter)), delimiter)
 
 
+def stripped(cells: list[str]) -> list[str]:
+    """A row without its trailing empty cells."""
+    end = len(cells)
+    while end and not cells[end - 1]:
+        end -= 1
+    return cells[:end]
+
+
 def _check_delimiter(delimiter: str) -> str:
     delimiter = _DELIMITER_NAMES.get(delimiter, delimiter)
     if len(delimiter) != 1 or delimiter.isalnum() or delimiter in '"\r\n.+-':

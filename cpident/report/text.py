@@ -2,6 +2,7 @@
 
 import re
 import textwrap
+from functools import cache, partial
 from typing import TYPE_CHECKING
 
 from cpident.report.phrases import typeset
@@ -18,8 +19,9 @@ _UNBROKEN = re.compile(r"ranks \(\d+, \d+\)|(?:axis|factor) \d+|a b'")
 
 def render_text(report: "Report") -> str:
     """At most 24 lines of 80 columns: details are left out until the rest fits."""
+    wording = cache(partial(describe, report, WIDTH - _INDENT))
     for axes, detail in ((2, 4), (1, 4), (1, 3), (1, 2), (1, 1), (1, 0)):
-        lines = _lines(describe(report, WIDTH - _INDENT, axes), detail)
+        lines = _lines(wording(axes), detail)
         if len(lines) <= HEIGHT:
             break
     return "\n".join(lines)

@@ -9,7 +9,7 @@ from importlib.metadata import version
 from typing import Any
 
 from cpident.cli.shell import BAD_INPUT, CRASHED, complain, run_command
-from cpident.errors import InputError
+from cpident.errors import InputError, WorkerLost
 from cpident_estimate.cli import fit, forecast, rank, simulate, study
 from cpident_estimate.cli.outputs import PROGRAM
 
@@ -33,8 +33,6 @@ def _parser() -> argparse.ArgumentParser:
 
 
 def _run(argv: Sequence[str] | None) -> int:
-    from cpident.parallel import WorkerLost
-
     parser = _parser()
     args = parser.parse_args(argv)
     if "run" not in args:

@@ -105,12 +105,12 @@ def _evaluate_without_fit(args: argparse.Namespace, data: Data) -> RollingForeca
 
 def forecast_text(forecast: Forecast, level: float, most: int = _MOST_LINES) -> str:
     """The forecasts as a table, cut to its first lines if it has more than `most`."""
-    table = tables(forecast, level)["forecast"]
     lines = [str(forecast), f"Intervals have level {level:g}."]
-    shown = table if len(table) <= most else table.head(min(most, 10))
-    if len(shown):
+    if most:
+        table = tables(forecast, level)["forecast"]
+        shown = table if len(table) <= most else table.head(min(most, 10))
         labels = {name: shown[name].map(printable) for name in ("time", "row", "column")}
         lines += ["", shown.assign(**labels).to_string(index=False, float_format="{:.4g}".format)]
-    if 0 < len(shown) < len(table):
-        lines.append(f"... and {len(table) - len(shown)} more lines; --csv FOLDER writes them all.")
+        if len(shown) < len(table):
+            lines.append(f"... and {len(table) - len(shown)} more lines; --csv FOLDER writes them all.")
     return "\n".join(lines)

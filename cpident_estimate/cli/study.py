@@ -8,11 +8,12 @@ import re
 from pathlib import Path
 from typing import Any
 
-from cpident.cli.shell import CRASHED, complain, emit
-from cpident.errors import InputError
+from cpident.cli.shell import emit
+from cpident.errors import InputError, WorkerLost
 from cpident.inputs.files import read_pair
-from cpident.output import atomic_write, check_writable, csv_text
+from cpident.output import atomic_write, check_writable
 from cpident_estimate.data.simulation import DESIGNS, NOISES
+from cpident_estimate.export.tables import as_csv
 from cpident_estimate.study import Study, load_study, run_study
 from cpident_estimate.study.grid import NAMED_METHODS
 
@@ -61,8 +62,6 @@ def add_parser(subparsers: Any) -> None:
 
 def run(args: argparse.Namespace) -> int:
     """Run or show the study, and return the exit code."""
-    from cpident.parallel import WorkerLost
-
     results = args.show or args.output
     if args.csv is not None:
         check_writable(args.csv, [name for name in args.design or () if name not in DESIGNS])
@@ -71,12 +70,11 @@ def run(args: argparse.Namespace) -> int:
     try:
         study = load_study(args.show) if args.show else _study(args)
     except WorkerLost as error:
-        advice = "; run the same command again to resume" if args.output else ""
-        complain("cpident-estimate", f"error: {error}{advice}")
-        return CRASHED
+        if args.output:
+            raise WorkerLost(f"{error}; run the same command again to resume") from error
+        raise
     if args.csv is not None:
-        records = study.records.assign(seconds=study.seconds)
-        atomic_write(args.csv, csv_text([records.columns, *records.itertuples(index=False)]))
+        atomic_write(args.csv, as_csv(study.records.assign(seconds=study.seconds)))
     emit(study.summary(), None)
     return 0
 

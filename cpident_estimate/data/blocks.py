@@ -106,11 +106,16 @@ def _without_margin(rows: list[Row]) -> list[Row]:
     return [row if any(row.cells[:margin]) else row._replace(cells=row.cells[margin:]) for row in rows]
 
 
+def looks_numeric(cell: str) -> bool:
+    """A quick test by the first and last characters, on which the line and bulk readers must agree."""
+    return cell[-1:].isdigit() and cell[0] in "-.0123456789"
+
+
 def _continues(row: Row, last: Row) -> bool:
     """The quick test that nearly every line passes: it is shaped like the line before."""
     if len(row.cells) != len(last.cells) or not row.cells[0] or row.cells[0].startswith("#"):
         return False
-    if row.cells[-1][-1:].isdigit() and row.cells[-1][:1] in "-.0123456789":
+    if looks_numeric(row.cells[-1]):
         return True
     return not row.cells[-1] and all(row.cells[:-1]) and len(set(row.cells[:-1]) & set(last.cells)) > 0
 

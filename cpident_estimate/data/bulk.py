@@ -14,7 +14,7 @@ import pandas as pd
 from cpident.inputs.limits import MAX_CELLS
 from cpident.inputs.source import check_cells
 from cpident.inputs.text import split_grid
-from cpident_estimate.data.blocks import SUMMARIES, Block, find_blocks, steady_delimiter
+from cpident_estimate.data.blocks import SUMMARIES, Block, find_blocks, looks_numeric, steady_delimiter
 from cpident_estimate.data.cells import is_blank
 from cpident_estimate.data.roles import plain
 
@@ -55,7 +55,5 @@ def _continuation(body: bytes, block: Block) -> np.ndarray | None:
         return None
     cells = np.frompyfunc(str.strip, 1, 1)(table.to_numpy())
     opened = all(cell and cell[0] != "#" for cell in set(cells[:, 0]))
-    closed = all(
-        (cell[-1:].isdigit() and cell[0] in "-.0123456789") or is_blank(cell) for cell in cells[:, -1]
-    )
+    closed = all(looks_numeric(cell) or is_blank(cell) for cell in cells[:, -1])
     return cells if opened and closed and plain(cells[-1, 0]) not in SUMMARIES else None

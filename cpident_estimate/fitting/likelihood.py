@@ -171,11 +171,10 @@ def factor_scores(values: Any, estimate: Estimate) -> np.ndarray:
     H, d = _root(estimate.factor_cov), estimate.d
     F = H.T @ khatri_rao(estimate.A, estimate.B).T
     weighted = F * estimate.weights.ravel()
-    scores = np.empty((len(values), d))
+    scores, complete = np.empty((len(values), d)), (weighted @ F.T)[None]
     for t in range(0, len(values), 64):
         block = (values[t : t + 64] - estimate.mean).reshape(-1, F.shape[1])
-        information = (weighted @ F.T)[None]
-        seen = np.isfinite(block)
+        information, seen = complete, np.isfinite(block)
         if not seen.all():
             if np.isinf(block).any():
                 refuse_infinities(values)

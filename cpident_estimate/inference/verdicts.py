@@ -5,6 +5,7 @@ from __future__ import annotations
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
+from cpident.geometry.shapes import generic_limit
 from cpident_estimate.errors import NotIdentifiableError
 
 if TYPE_CHECKING:
@@ -52,9 +53,7 @@ def has_one_double_axis(report: Report) -> bool:
 
 def is_crowded(d: int, d1: int, d2: int) -> bool:
     """Whether a generic pair of these ranks spans rank-one matrices, real or complex, besides its d terms."""
-    limit = (d1 - 1) * (d2 - 1)
-    # One above the limit there are comb(d1 + d2 - 2, d1 - 1) in all, which is d when a rank is 2.
-    return d > max(limit, 1) and not (d == limit + 1 and min(d1, d2) == 2)
+    return d > generic_limit(d1, d2)
 
 
 def uniqueness(report: Report) -> str:

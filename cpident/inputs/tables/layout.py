@@ -14,7 +14,7 @@ from cpident.inputs.options import ReadOptions, Role
 from cpident.inputs.tables import clues, headers
 from cpident.inputs.tables.blocks import Block, is_word
 from cpident.inputs.tables.clues import Reading
-from cpident.inputs.text import Row
+from cpident.inputs.text import Row, stripped
 
 _QUESTIONS = {
     "header": ("first row", "a header", "header"),
@@ -101,24 +101,17 @@ def read_block(block: Block, delimiter: str, request: Request) -> Table:
 def _trim(block: Block, delimiter: str) -> tuple[list[Row], list[Row]]:
     """The lines above and the rows, without an empty margin. A column under a name is no margin."""
     left = min(next(j for j, cell in enumerate(row.cells) if cell) for row in block.body)
-    right = max(len(_stripped(row.cells)) for row in block.body)
+    right = max(len(stripped(row.cells)) for row in block.body)
     last = block.above[-1].cells if block.above else []
     if len(last) > 1 and all(last[1:right]) and delimiter != " ":
         left = 0 if last[0] else left
-        if len(_stripped(last)) > right and (not delimiter or len(last) == len(block.body[0].cells)):
+        if len(stripped(last)) > right and (not delimiter or len(last) == len(block.body[0].cells)):
             raise InputError(f"the column {quote(last[right])} on line {block.above[-1].line} is empty")
-    above = [Row(row.line, _stripped(row.cells[left:])) for row in block.above]
-    rows = [row._replace(cells=_stripped(row.cells[left:])) for row in block.body]
+    above = [Row(row.line, stripped(row.cells[left:])) for row in block.above]
+    rows = [row._replace(cells=stripped(row.cells[left:])) for row in block.body]
     if delimiter == " ":
         rows = [_join_label(row) for row in rows]
     return [row for row in above if any(map(str.isalnum, "".join(row.cells)))], rows
-
-
-def _stripped(cells: list[str]) -> list[str]:
-    end = len(cells)
-    while end and not cells[end - 1]:
-        end -= 1
-    return cells[:end]
 
 
 def _join_label(row: Row) -> Row:
